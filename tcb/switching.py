@@ -1,0 +1,37 @@
+"""The steps from the given state to another, in an order that never cuts a bus off."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tcb.exchange import exchange, new_work, price_loop
+from tcb.grid import make_grid
+from tcb.network import Array, Network
+from tcb.powerflow import new_state
+from tcb.topology import spanning_tree
+
+
+class Step(NamedTuple):
+    """Close one branch, then open another. Mending an island or a loop needs only one of them."""
+
+    close: str | None
+    open: str | None
+
+    def __str__(self) -> str:
+        return ", then ".join(f"{verb} {label}" for verb, label in self._asdict().items() if label)
+
+
+def switching_steps(network: Network, target: Array) -> tuple[Step, ...]:
+    """First supply any islands and open any loops; then exchange one pair at a time."""
+    tree = spanning_tree(network, 2 * network.closed + target)
+    steps = [Step(label, None) for label in network.labels(tree & ~network.closed)]
+    steps += [Step(None, label) for label in network.labels(network.closed & ~tree)]
+    grid = make_grid(network)
+    state, work = new_state(grid, tree), new_work(grid, 0)
+    for tie in np.flatnonzero(target & ~tree):
+        near, size = price_loop(grid, state, work, tie)
+        must_open = ~target[state.up[work.path[0, :size]] >> 1]
+        cheapest = np.flatnonzero(must_open)[work.price[:size][must_open].argmin()]
+        opened = exchange(grid, state, work, tie, near, size, cheapest)
+        steps.append(Step(network.branches[tie], network.branches[opened]))
+    return tuple(steps)

@@ -1,0 +1,26 @@
+import csv
+import os
+from pathlib import Path
+
+import pytest
+
+import tcb
+
+
+@pytest.fixture(scope="session")
+def benchmarks():
+    """The folder of public benchmark networks that TCB_NETWORKS names."""
+    if not os.environ.get("TCB_NETWORKS"):
+        pytest.skip("set TCB_NETWORKS to a folder of benchmark networks")
+    return Path(os.environ["TCB_NETWORKS"])
+
+
+@pytest.fixture(scope="session")
+def reference(benchmarks):
+    with open(benchmarks / "reference.csv", encoding="utf-8") as file:
+        return {row["network"]: row for row in csv.DictReader(file)}
+
+
+@pytest.fixture(scope="session")
+def civanlar():
+    return tcb.load("civanlar16")
