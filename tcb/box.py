@@ -1,5 +1,6 @@
 """Torelli's Control Box, Eqs. (1)-(14), and the rising-ζ repair, which is not in the paper."""
 
+import threading
 import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy
@@ -23,6 +24,7 @@ MAX_STEPS = 5000  # for each of the two integrators
 MAX_ROUNDS = 200
 ZERO_ERROR = 1e-6  # errors below this, at rest, count as zero
 _THREADS = ThreadpoolController()
+_ONE_AT_A_TIME = threading.Lock()  # older SciPy's LSODA keeps global state
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +125,13 @@ def integrate(
     def speed() -> float:
         return float(abs(flow.rate(t, y)).max(initial=0)) / K
 
-    # One thread: these matrices are too small to gain from more, and results stay repeatable.
-    with _THREADS.limit(limits=1), np.errstate(all="ignore"), warnings.catch_warnings():
+    # One thread: these matrices are too small to gain from more, and results repeat.
+    with (
+        _ONE_AT_A_TIME,
+        _THREADS.limit(limits=1),
+        np.errstate(all="ignore"),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "lsoda")
         if not np.isfinite(flow.rate(t, y)).all():
             raise InputError("The errors or their derivatives are not finite at the start.")
@@ -133,7 +140,9 @@ def integrate(
         for method in (LSODA, Radau):
             if settled or t >= end:
                 break
-            solver = method(flow.rate, t, y, end, jac=flow.rate_jacobian, rtol=rtol, atol=rtol / 100)
+            solver = method(
+                flow.rate, t, y, end, jac=flow.rate_jacobian, rtol=rtol, atol=rtol / 100
+            )
             for _ in range(MAX_STEPS):
                 try:
                     solver.step()

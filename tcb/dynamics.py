@@ -8,16 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tcb import paper
 from tcb.box import ZERO_ERROR, Trajectory, integrate
 from tcb.errors import check_whole
 from tcb.model import Model, single_neighbour
 from tcb.network import Array, Network
 from tcb.topology import is_radial
-
-# The run of the paper's Section IV-B.
-PAPER_K = 2e6
-PAPER_END_TIME = 2.5e-5
-PAPER_S = (1, 0, 0, 1, 2, 1, 0, 0, 1, 1, 0, 1, 2)
 
 NEAR = 0.01  # how far b may be from 0 or 1, and a run still under way from e = 0
 
@@ -75,7 +71,7 @@ class Run:
 
 def run(
     network: Network | Model,
-    K: float = PAPER_K,
+    K: float = paper.K,
     end_time: float | None = None,
     tolerance: float = 1e-10,
     rtol: float = 1e-6,

@@ -37,6 +37,6 @@ def require(module: str, extra: str) -> Any:
         return import_module(module)
     except ImportError as error:
         raise InputError(
-            f'This needs the package {module}. Run: pip install {module} (or, in a clone of tcb, '
+            f"This needs the package {module}. Run: pip install {module} (or, in a clone of tcb, "
             f'pip install ".[{extra}]").'
         ) from error

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcb.errors import require
+from tcb.grid import is_passive
 from tcb.network import Array
 from tcb.search import Judge
 from tcb.topology import hang, is_radial
@@ -21,7 +22,7 @@ _TOTAL_LOAD = 20.0  # in the model's units, which keeps its numbers well above S
 
 
 class Bound(NamedTuple):
-    """No configuration with voltages within `voltages` has less `losses` (pu; inf if none exists)."""
+    """No configuration within these `voltages` has less `losses` (pu; inf if none exists)."""
 
     losses: float
     voltages: tuple[float, float]
@@ -33,6 +34,7 @@ def solve_cone_model(judge: Judge, time_limit: float) -> Bound:
     scip = model.scip
     scip.setParams({"limits/time": time_limit, "limits/gap": OPTIMAL_GAP / 4})
     scip.setParams({"misc/catchctrlc": False, "heuristics/completesol/maxunknownrate": 1.0})
+    scip.setParam("propagating/obbt/freq", -1)  # this bound tightening costs more than it saves
     if judge.best and judge.best[0].valid:
         model.start_from(judge.best[1])
     started = time.monotonic()
@@ -51,7 +53,7 @@ def solve_cone_model(judge: Judge, time_limit: float) -> Bound:
         if is_radial(judge.network, closed):
             judge.offer(closed)
     bound = np.inf if scip.getStatus() == "infeasible" else scip.getDualbound() / model.scale
-    return Bound(-np.inf if bound < -1e15 / model.scale else bound, model.voltages)
+    return Bound(-np.inf if bound < -1e15 / model.scale else float(bound), model.voltages)
 
 
 class _ConeModel:
@@ -90,9 +92,7 @@ class _ConeModel:
         grid = self.judge.grid
         earth = abs(grid.shunt).sum() + np.maximum(abs(grid.y_closed), abs(grid.y_open)).sum()
         self.plain = not earth and bool((grid.gain == 1).all())
-        parts = (grid.load.real, grid.load.imag, grid.z.imag)
-        # With loads only, power flows away from the sources and voltages fall along it.
-        self.passive = self.plain and all((part >= 0).all() for part in parts)
+        self.passive = is_passive(grid)
         self.needs_tokens = not (self.passive and (grid.load.real[:-1] > 0).all())
         highest = self.judge.network.v_pu[self.judge.network.source].max()
         least = grid.v_min or VOLTAGE_RANGE[0]

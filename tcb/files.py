@@ -11,7 +11,9 @@ from tcb.errors import InputError
 
 def check_output(folder: Path, names: Iterable[str], inputs: Collection[Path] = ()) -> None:
     """Refuse to write `names` into `folder` if that cannot work or would replace an input."""
-    if not (existing := next(p for p in (folder, *folder.absolute().parents) if p.exists())).is_dir():
+    if not (
+        existing := next(p for p in (folder, *folder.absolute().parents) if p.exists())
+    ).is_dir():
         raise InputError(f"{existing} is a file; the output needs a folder.")
     for target in (folder / name for name in names):
         if target.is_dir():

@@ -37,6 +37,14 @@ class Limits(NamedTuple):
 NO_LIMITS = Limits()
 
 
+def is_passive(grid: Grid) -> bool:
+    """Whether there are only loads and plain lines, so that power and voltage fall outwards."""
+    plain = not (grid.shunt.any() or grid.y_closed.any() or (grid.gain != 1).any())
+    return plain and all(
+        (part >= 0).all() for part in (grid.load.real, grid.load.imag, grid.z.imag)
+    )
+
+
 def base_amperes(network: Network) -> Array:
     """Each branch's base current, at its to bus."""
     return 1000 * network.base_mva / (np.sqrt(3) * network.kv[network.to_bus])

@@ -125,7 +125,9 @@ class Model:
 
         i, j = network.from_bus, network.to_bus
         y, load = 1 / np.where(network.usable, network.z_pu, 1), network.load_pu[inner]
-        self._branch = dict(zip(_BRANCH_VARIABLES, [v[i], theta[i], v[j], theta[j], b], strict=True))
+        self._branch = dict(
+            zip(_BRANCH_VARIABLES, [v[i], theta[i], v[j], theta[j], b], strict=True)
+        )
         self._node = dict(zip(_NODE_VARIABLES, [v[inner], theta[inner], s], strict=True))
         self._branch_data = {sym.G: y.real.copy(), sym.B: y.imag.copy()}
         self._node_data = {sym.p: -load.real, sym.q: -load.imag, sym.a: a * 1.0}

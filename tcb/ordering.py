@@ -1,6 +1,7 @@
 """One order for a network however it was listed, so that a seeded search ignores the listing."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -23,10 +24,10 @@ def _mix(bits: Array) -> Array:
 
 
 def _fingerprint(network: Network, fields: list[str]) -> Array:
-    bits = np.uint64(1)
+    bits: Array = np.ones(1, np.uint64)
     for name in fields:
         bits = _mix(bits + np.nan_to_num(getattr(network, name) + 0.0).view(np.uint64))
-    return np.asarray(bits)
+    return bits
 
 
 def canonical(network: Network) -> tuple[Network, Array]:
@@ -52,9 +53,9 @@ def canonical(network: Network) -> tuple[Network, Array]:
     branches = np.lexsort((branch, np.minimum(place[i], place[j]), np.maximum(place[i], place[j])))
 
     flip = (place[i] > place[j]) & np.isnan(network.ratio)
-    turned = {
+    turned: dict[str, Any] = {
         name: np.where(flip, getattr(network, other), getattr(network, name))
         for pair in _MIRRORED
         for name, other in (pair, pair[::-1])
     }
-    return replace(network, **turned).reordered(buses, branches), branches  # type: ignore[arg-type]
+    return replace(network, **turned).reordered(buses, branches), branches

@@ -34,7 +34,8 @@ def _neighbours(grid: Grid, state: State, work: Work, given: Array, most: int) -
     They are each tie's `most` cheapest, and all that undo a switching.
     """
     rows = [(0.0, 0.0, 0.0, 0.0, 0.0)]
-    for tie in np.flatnonzero(~state.closed & grid.switchable):
+    ties: Array = np.flatnonzero(~state.closed & grid.switchable)
+    for tie in ties:
         size = price_loop(grid, state, work, tie)[1]
         on_loop = state.up[work.path[0, :size]] >> 1
         options = np.append(on_loop[~given[on_loop]], shortlist(grid, state, work, tie, most, True))
@@ -92,7 +93,9 @@ class Beam:
                 expanded.add(point["key"])
                 closed = self._closed(point["key"])
                 judge.offer(closed)
-                rows = _neighbours(judge.grid, new_state(judge.grid, closed), work, given, self.width)
+                rows = _neighbours(
+                    judge.grid, new_state(judge.grid, closed), work, given, self.width
+                )
                 new = np.zeros(len(rows), _POINT)
                 new["excess"], new["losses"], new["lowest"], new["tie"], new["opened"] = rows.T
                 change = 2 * (given[new["opened"]].astype(int) - given[new["tie"]])

@@ -11,7 +11,7 @@ import numpy as np
 
 from tcb.compiled import compiled
 from tcb.errors import InputError, NoConfigurationError
-from tcb.grid import Grid, base_amperes, make_grid
+from tcb.grid import Grid, base_amperes, is_passive, make_grid
 from tcb.network import Array, Network
 from tcb.topology import is_radial
 
@@ -167,6 +167,23 @@ def solve_all(grid: Grid, state: State) -> tuple[float, float, float]:
     for position in range(grid.first[-2], grid.first[-1]):
         solve_feeder(grid, state, grid.terminals[position])
     return totals(grid, state)
+
+
+def surely_breaks_limits(grid: Grid, state: State) -> bool:
+    """Whether a configuration that did not converge would break a limit even if it had a solution.
+
+    In a passive network losses only add to flows and drops, so the lossless ones are a bound.
+    """
+    if not is_passive(grid):
+        return False
+    collapsed = np.flatnonzero(state.score[state.head[:-1], LOWEST] == 0)
+    emf, up, flow = grid.emf[state.head[collapsed]], state.up[collapsed], state.flow[collapsed]
+    drop, above = np.zeros(len(state.parent)), state.parent
+    drop[collapsed] = 2 * emf * (grid.z[up] * flow).real  # of the squared voltage
+    for _ in range(len(drop).bit_length()):  # sum along each path, by doubling
+        drop, above = drop + drop[above], above[above]
+    too_low = emf**2 - drop[collapsed] < grid.v_min**2
+    return bool(too_low.any() or (abs(flow) > grid.rating[up >> 1]).any())
 
 
 @dataclass(frozen=True, eq=False)

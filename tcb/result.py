@@ -147,7 +147,7 @@ class Result:
     def _repr_html_(self) -> str:
         left = 'style="text-align:left;vertical-align:top"'
         rows = "".join(
-            f"<tr><th {left}>{name}</th><td {left}>{'<br>'.join(map(_html, lines))}</td></tr>"
+            f"<tr><th {left}>{name}</th><td {left}>{'<br>'.join(map(as_html, lines))}</td></tr>"
             for name, lines in [("Network", [self.network.name]), *self._rows()]
         )
         return f"<table>{rows}</table>"
@@ -165,7 +165,9 @@ class Result:
             tables.write(self.reconfigured, out)
             text = json.dumps(self.to_dict(), indent=1, ensure_ascii=False)
             (out / "summary.json").write_text(text + "\n", encoding="utf-8")
-            steps = ((n, close or "", open_ or "") for n, (close, open_) in enumerate(self.steps, 1))
+            steps = (
+                (n, close or "", open_ or "") for n, (close, open_) in enumerate(self.steps, 1)
+            )
             write_csv(out / "switching.csv", ("step", "close", "open"), steps)
             for file, key, labels, unit, read in (
                 ("voltages", "bus", network.buses, "pu", lambda flow: abs(flow.voltage)),
@@ -177,9 +179,9 @@ class Result:
             _save_picture(self.draw(), out / "reconfiguration")
 
 
-def _html(text: str) -> str:
+def as_html(text: str) -> str:
     """Escaped, with each $ in an element of its own so that MathJax finds no formula."""
-    return escape(text).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+    return escape(text, quote=False).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
 
 
 def _save_picture(figure: "Figure", stem: Path) -> None:

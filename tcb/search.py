@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Judge:
         self.nearest = spanning_tree(network, network.closed)  # the given state, if that is radial
         self.best: tuple[Score, Array] | None = None
         self.interrupted = False
-        self._state = new_state(self.grid, self.nearest)
+        self.state = new_state(self.grid, self.nearest)  # of the last configuration offered
         self._show_from = time.monotonic() + QUIET_SECONDS if progress else np.inf
         self._bar: Any = None
 
@@ -53,9 +54,9 @@ class Judge:
 
     def offer(self, closed: Array) -> Score:
         """Judge a radial configuration."""
-        self._state.closed[:] = closed
+        self.state.closed[:] = closed
         extra = max(0, self.switchings(closed) - self.max_switchings)
-        score = Score(extra, *solve_all(self.grid, self._state))
+        score = Score(extra, *solve_all(self.grid, self.state))
         best = self.best[0] if self.best else None
         # A gain within rounding is not worth a switching.
         if best is None or (*score[:2], score.losses + 1e-10 * abs(score.losses)) < best[:3]:
@@ -93,7 +94,7 @@ class Judge:
 
 
 class Search:
-    """Branch exchange from the best configuration that `judge` has seen, or from `start`."""
+    """Seeded branch exchange, which offers `judge` what it finds as it goes."""
 
     def __init__(self, judge: Judge, seed: int) -> None:
         self.judge, self.grid = judge, judge.grid
@@ -154,7 +155,7 @@ class Search:
         unit = max(abs(totals(self.grid, state)[1]), 1e-300) / len(ties)
         # The currents are refreshed by power flow as the configuration takes shape.
         ladder = unit * np.geomspace(HOT, COLD, 5)
-        for hot, cold in zip(ladder, ladder[1:], strict=False):
+        for hot, cold in pairwise(ladder):
             anneal(self.grid, state, self.work, ties, hot, cold, SWEEPS // 4)
             solve_all(self.grid, state)
         anneal(self.grid, state, self.work, ties, unit * COLD, unit * COLD**2, 10)

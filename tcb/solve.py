@@ -16,7 +16,7 @@ from tcb.io import load
 from tcb.network import Array, Network
 from tcb.ordering import canonical
 from tcb.pareto import Beam
-from tcb.powerflow import CHECK_UNITS, power_flow
+from tcb.powerflow import CHECK_UNITS, power_flow, surely_breaks_limits
 from tcb.result import Front, Result
 from tcb.search import Judge, Search
 from tcb.topology import is_radial, log10_count, radial_configurations
@@ -49,7 +49,9 @@ def reconfigure(
     _check_positive("time_limit", time_limit)
     if method == "exact":
         require("pyscipopt", "exact")
-    job = _Job(network, method, seed, effort, Limits(v_min, v_max, ratings), max_switchings, progress)
+    job = _Job(
+        network, method, seed, effort, Limits(v_min, v_max, ratings), max_switchings, progress
+    )
     with job.judge.interruptible():
         job.search()
         if method == "exact":
@@ -72,7 +74,9 @@ def pareto_front(
 
     The options are those of `reconfigure`. The front is searched for, not proved complete.
     """
-    job = _Job(network, "auto", seed, effort, Limits(v_min, v_max, ratings), max_switchings, progress)
+    job = _Job(
+        network, "auto", seed, effort, Limits(v_min, v_max, ratings), max_switchings, progress
+    )
     beam = Beam(job.judge, effort, with_voltage=True)
     with job.judge.interruptible():
         job.search()
@@ -113,7 +117,7 @@ class _Job:
         self.method, self.seed, self.effort, self.limits = method, seed, effort, limits
         self.started = time.perf_counter()
         # The paper's random starts are drawn node by node, in the user's order.
-        plain = self.given, np.arange(len(self.given.branches))
+        plain: tuple[Network, Array] = self.given, np.arange(len(self.given.branches))
         self.network, self._order = plain if method == "paper" else canonical(self.given)
         self.judge = Judge(self.network, limits, max_switchings, progress)
         self.stages: dict[str, float | None] = {}
@@ -135,7 +139,8 @@ class _Job:
                 )
         if (least := self.judge.switchings(self.judge.nearest)) > self.judge.max_switchings:
             raise NoConfigurationError(
-                f"Infeasible: the given state is {least} switchings from any radial one.", proved=True
+                f"Infeasible: the given state is {least} switchings from any radial one.",
+                proved=True,
             )
 
     @property
@@ -146,9 +151,12 @@ class _Job:
         """A mask in the user's order of branches."""
         return closed[np.argsort(self._order)]
 
+    def _kw(self, losses: float) -> float:
+        return float(losses * 1000 * self.given.base_mva)
+
     def _record(self, stage: str, closed: Array) -> None:
         score = self.judge.offer(closed)
-        self.stages[stage] = score.losses * 1000 * self.given.base_mva if score.lowest else None
+        self.stages[stage] = self._kw(score.losses) if score.lowest else None
 
     def search(self) -> None:
         if self.method == "paper":
@@ -169,7 +177,9 @@ class _Job:
                 Beam(judge, self.effort, with_voltage=False).explore(starts)
                 self._record("within the switchings", self.best)
             hopeless = not judge.offer(self.best).valid
-            if hopeless and log10_count(self.network) < np.log10(_PROOF_SIZE / self.network.n_nodes):
+            if hopeless and log10_count(self.network) < np.log10(
+                _PROOF_SIZE / self.network.n_nodes
+            ):
                 self._enumerate()
 
     def _tree_flow(self) -> Array:
@@ -200,15 +210,18 @@ class _Job:
 
     def _enumerate(self) -> None:
         configurations = radial_configurations(self.network)
-        total, count, unsolved = 10 ** log10_count(self.network), 0, 0
+        total, count, unsolved, doubt = 10 ** log10_count(self.network), 0, 0, False
         for count, closed in enumerate(configurations, 1):
             self.judge.report("enumeration", count, total)
             if self.judge.switchings(closed) <= self.judge.max_switchings:
-                unsolved += self.judge.offer(closed).lowest == 0
+                collapsed = self.judge.offer(closed).lowest == 0
+                unsolved += collapsed
+                if collapsed and not doubt:
+                    doubt = not surely_breaks_limits(self.judge.grid, self.judge.state)
         self._record("enumeration", self.best)
         tried = f"All {count:,} radial configurations were tried"
         self.notes.append(f"{tried}; {unsolved:,} did not converge." if unsolved else f"{tried}.")
-        if not unsolved:
+        if not doubt:
             self.proof = "no radial configuration meets the limits"
 
     def bound(self, time_limit: float) -> None:
@@ -217,7 +230,7 @@ class _Job:
         if bound.losses == np.inf:
             self.proof = f"SCIP proved that no configuration {scope} meets the limits"
         elif bound.losses > -np.inf:
-            self.lower_bound = bound.losses * 1000 * self.given.base_mva
+            self.lower_bound = self._kw(bound.losses)
             self.notes.append(f"The bound covers every radial configuration {scope}.")
         else:
             self.notes.append("SCIP stopped before it had a bound.")
@@ -229,7 +242,7 @@ class _Job:
             self.notes.append("Interrupted: this is the best found so far.")
         if not score.valid:
             raise self._failure(score.lowest > 0, closed)
-        losses = score.losses * 1000 * self.given.base_mva
+        losses = self._kw(score.losses)
         matched = any(np.isclose(kw, losses) for kw in self.stages.values() if kw is not None)
         if (closed == self.given.closed).all() and not matched:
             self.notes.append("The given state is kept: the method found nothing as good.")

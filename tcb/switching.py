@@ -28,7 +28,7 @@ def switching_steps(network: Network, target: Array) -> tuple[Step, ...]:
     steps += [Step(None, label) for label in network.labels(network.closed & ~tree)]
     grid = make_grid(network)
     state, work = new_state(grid, tree), new_work(grid, 0)
-    for tie in np.flatnonzero(target & ~tree):
+    for tie in np.flatnonzero(target & ~tree).tolist():
         near, size = price_loop(grid, state, work, tie)
         must_open = ~target[state.up[work.path[0, :size]] >> 1]
         cheapest = np.flatnonzero(must_open)[work.price[:size][must_open].argmin()]

@@ -70,7 +70,9 @@ def branch_power(reverse: bool = False) -> tuple[Expr, Expr]:
 
 def branch_losses() -> Expr:
     """Eq. (30): one branch's share of P_L."""
-    return G * b * sum((v_i * trig(theta_i) - v_j * trig(theta_j)) ** 2 for trig in (sp.cos, sp.sin))
+    return (
+        G * b * sum((v_i * trig(theta_i) - v_j * trig(theta_j)) ** 2 for trig in (sp.cos, sp.sin))
+    )
 
 
 def power_error(active: Expr, reactive: Expr) -> tuple[Expr, Expr]:

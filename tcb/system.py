@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -40,7 +41,9 @@ class Kernel:
 
 def _stacked(arguments: list[sp.Symbol], expressions: list[sp.Expr]) -> Callable[..., Array]:
     """Lambdify expressions into a function with one row of output each, constants included."""
-    function = sp.lambdify(arguments, expressions, "numpy", cse=True)
+    # The default names of common terms are x0, x1, ..., which lambdify confuses with a user's.
+    common = partial(sp.cse, symbols=sp.numbered_symbols("_common"), list=False)
+    function = sp.lambdify(arguments, expressions, "numpy", cse=common)
 
     def evaluate(*values: Array) -> Array:
         rows = np.empty((len(expressions), len(values[0])))

@@ -156,7 +156,7 @@ def radial_configurations(network: Network, limit: int = MAX_CONFIGURATIONS) -> 
     alike: dict[int, list[int]] = {}
     for branch in np.flatnonzero(np.diff(loops.indptr)):
         rows = loops.indices[loops.indptr[branch] : loops.indptr[branch + 1]]
-        alike.setdefault(sum(1 << int(row) for row in rows), []).append(branch)
+        alike.setdefault(sum(1 << int(row) for row in rows), []).append(int(branch))
 
     def masks() -> Iterator[Array]:
         for groups in _bases(list(alike.items()), loops.shape[0]):

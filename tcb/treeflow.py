@@ -18,7 +18,7 @@ from tcb.errors import InputError
 from tcb.network import Array, Network
 from tcb.topology import incidence, spanning_tree
 
-STEPS, STEP = 40, 0.25
+STEPS, STEP = 30, 0.3
 RHO_RANGE = (0.1, 1000.0)  # in units of the median resistance
 _LEAST_B = 1e-9  # keeps an open switch's resistance finite
 _LEAST_R = 1e-6  # and a closed one's conductance, in units of the median resistance

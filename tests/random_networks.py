@@ -95,5 +95,10 @@ def shuffled(network, seed):
     changes = {}
     for pattern in ("{}_bus", "g_{}_us", "b_{}_us", "live_{}"):
         a, b = (getattr(other, pattern.format(end)) for end in ("from", "to"))
-        changes |= {pattern.format("from"): np.where(turn, b, a), pattern.format("to"): np.where(turn, a, b)}
-    return replace(other, buses=range(len(other.buses)), branches=range(len(other.branches)), **changes)
+        changes |= {
+            pattern.format("from"): np.where(turn, b, a),
+            pattern.format("to"): np.where(turn, a, b),
+        }
+    return replace(
+        other, buses=range(len(other.buses)), branches=range(len(other.branches)), **changes
+    )

@@ -105,7 +105,9 @@ def split_text(place: str, text: str, score: Callable[[list[str]], int]) -> Shee
     """Split text at the delimiter under which some early row has the best `score` as a header."""
 
     def rows(delimiter: str) -> Iterator[Row]:
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, **options(delimiter))
+        reader = csv.reader(
+            io.StringIO(text, newline=""), delimiter=delimiter, **options(delimiter)
+        )
         line = 1
         try:
             for cells in reader:

@@ -96,7 +96,9 @@ class Table:
         start = merits.index(max(merits))
         self.header_line, self.header = top[start]
         if start + 1 < len(top):  # the units may have a row of their own
-            joined = [f"{a} {b}" for a, b in zip_longest(self.header, top[start + 1][1], fillvalue="")]
+            joined = [
+                f"{a} {b}" for a, b in zip_longest(self.header, top[start + 1][1], fillvalue="")
+            ]
             if recognised(joined, known) > max(merits):
                 self.header, start = joined, start + 1
         for position, cell in enumerate(self.header):
@@ -183,7 +185,9 @@ class Table:
         clear = (_ungrouped(text) for text in texts if not _TWO_READINGS.fullmatch(text))
         return {mark for text in clear if _NUMBER.fullmatch(text) for mark in ".," if mark in text}
 
-    def numbers(self, column: str, blank: float | None = None, marks: Collection[str] = ()) -> Array:
+    def numbers(
+        self, column: str, blank: float | None = None, marks: Collection[str] = ()
+    ) -> Array:
         """A column in tcb's units. `marks` are those of a sister table, in case this has none."""
         marks = self.marks or set(marks)
         if self.sheet.delimiter == "," and not self.marks:
@@ -202,7 +206,9 @@ class Table:
                 text = _ungrouped(text)
             elif marks != {text[-4]} and (marks or text[-4] == "," or self.sheet.delimiter == ";"):
                 readings = f"{text.replace(',', '.')} or {_ungrouped(text)}"
-                self.fail(row, f'{column} "{text}" may mean {readings}; add a digit, or drop the mark.')
+                self.fail(
+                    row, f'{column} "{text}" may mean {readings}; add a digit, or drop the mark.'
+                )
             if not _NUMBER.fullmatch(text):
                 self.fail(row, f'{column} "{cell.strip()[:40]}" is not a number.')
             values.append(float(text.replace(",", ".")))

@@ -343,5 +343,7 @@ class Script:
                 size += parts[-1].size
                 if size > MAX_ENTRIES:
                     self._counted(size, parts[-1])
-                if not (self._take(",") or self._next.spaced or self._next.text in (";", "\n", "]")):
+                if not (
+                    self._take(",") or self._next.spaced or self._next.text in (";", "\n", "]")
+                ):
                     self._fail()

@@ -72,7 +72,10 @@ def _check_modelled(net: Any) -> None:
             refuse(name, active, _IN_WORDS.get(name, f"the elements of net.{name}"))
         for pattern, what in (
             ("^const_[zi]_", "voltage-dependent loads"),
-            ("^(tap|step)_dependency_table|^tap_dependent_imp", "values from characteristic tables"),
+            (
+                "^(tap|step)_dependency_table|^tap_dependent_imp",
+                "values from characteristic tables",
+            ),
         ):
             flags = active.filter(regex=pattern).astype(float).fillna(0)
             refuse(name, active[flags.any(axis=1)], what)
@@ -126,7 +129,9 @@ def _without_false_loops(
                 kept.append(coupler)
     for branch in branches:
         if branch.closed and not branch.switchable and branch.z:
-            fixed.setdefault(frozenset((busbar[branch.start], busbar[branch.end])), []).append(branch)
+            fixed.setdefault(frozenset((busbar[branch.start], busbar[branch.end])), []).append(
+                branch
+            )
         else:
             kept.append(branch)
     merged = [*kept, *map(in_parallel, fixed.values())]
@@ -171,8 +176,8 @@ def convert(net: Any) -> Network:
             kept.append(branch)
             ends.append(pair)
 
-    every = [*buses, *[None] * (len(labels) - len(buses))]
-    load, shunt = (np.array([d.get(b, 0) for b in every], complex) for d in (loads, shunts))
+    every: list[Any] = [*buses, *[None] * (len(labels) - len(buses))]
+    load, shunt = (np.array([d.get(b, 0j) for b in every]) for d in (loads, shunts))
     x, y = np.array([_coordinates(net.bus.get("geo", {}).get(bus)) for bus in every]).T
 
     def column(name: str) -> Array:
@@ -191,13 +196,15 @@ def convert(net: Any) -> Network:
         shunt_kw=shunt.real,
         shunt_kvar=shunt.imag,
         branches=tuple(column("label")),
-        from_bus=np.reshape(ends, (-1, 2))[:, 0],
-        to_bus=np.reshape(ends, (-1, 2))[:, 1],
+        from_bus=np.array(ends).reshape(-1, 2)[:, 0],
+        to_bus=np.array(ends).reshape(-1, 2)[:, 1],
         r_ohm=column("z").real,
         x_ohm=column("z").imag,
         closed=column("closed"),
         switchable=column("switchable"),
-        rating_a=np.where(np.isfinite(column("rating")) & (column("rating") > 0), column("rating"), np.nan),
+        rating_a=np.where(
+            np.isfinite(column("rating")) & (column("rating") > 0), column("rating"), np.nan
+        ),
         ratio=column("ratio"),
         g_from_us=column("y_start").real * 1e6,
         b_from_us=column("y_start").imag * 1e6,

@@ -47,7 +47,9 @@ def _switched(branch: Branch, switches: list[Any]) -> Branch:
     """Set a branch's state. One that is closed would be opened at all of its switches."""
     for switch in switches:
         if switch.bus not in (branch.start, branch.end):
-            raise InputError(f"switch {switch.Index}: bus {switch.bus} is not an end of its element.")
+            raise InputError(
+                f"switch {switch.Index}: bus {switch.bus} is not an end of its element."
+            )
     opened = {switch.bus for switch in switches if not switch.closed}
     cut = opened or {switch.bus for switch in switches} or {branch.start, branch.end}
     return replace(branch, closed=not opened, live=(branch.start not in cut, branch.end not in cut))
@@ -83,7 +85,9 @@ def _tapped(row: Any) -> tuple[dict[str, float], float]:
     kv, shift = {"hv": row.vn_hv_kv, "lv": row.vn_lv_kv}, _number(row, "shift_degree", 0)
     for tap in ("tap", "tap2"):
         kind, side = (str(getattr(row, f"{tap}_{name}", "")) for name in ("changer_type", "side"))
-        steps = np.nan_to_num(_number(row, f"{tap}_pos", np.nan) - _number(row, f"{tap}_neutral", np.nan))
+        steps = np.nan_to_num(
+            _number(row, f"{tap}_pos", np.nan) - _number(row, f"{tap}_neutral", np.nan)
+        )
         size = steps * _number(row, f"{tap}_step_percent", 0) / 100
         angle, sign = _number(row, f"{tap}_step_degree", 0), 1 if side == "hv" else -1
         if side in kv and kind in ("Ratio", "Symmetrical"):
@@ -102,7 +106,9 @@ def transformers(net: Any) -> Iterator[Branch]:
         if not (bus.in_service[row.hv_bus] and bus.in_service[row.lv_bus]):
             continue
         kv, shift = _tapped(row)
-        if not (row.vk_percent >= row.vkr_percent and min(row.sn_mva, row.parallel, *kv.values()) > 0):
+        if not (
+            row.vk_percent >= row.vkr_percent and min(row.sn_mva, row.parallel, *kv.values()) > 0
+        ):
             raise InputError(
                 f"trafo {row.Index}: it needs vk_percent ≥ vkr_percent, and positive ratings."
             )

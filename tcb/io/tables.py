@@ -10,7 +10,7 @@ import numpy as np
 from tcb.errors import InputError, suggestion
 from tcb.io.cells import Sheet, label_of, read_texts, read_workbook, split_text, write_csv
 from tcb.io.columns import BRANCHES, BUSES, LOADS, Table, headers, recognised
-from tcb.network import BRANCH_FIELDS, BUS_FIELDS, Array, Network, NetworkError
+from tcb.network import BRANCH_FIELDS, BUS_FIELDS, Network, NetworkError
 from tcb.topology import spanning_tree
 
 _NAMES = ("buses", "branches")
@@ -18,7 +18,9 @@ _TEXT = (".csv", ".tsv", ".txt")
 _WIRING = ("from", "to", "r_ohm", "x_ohm")
 _OPTIONAL: dict[str, Any] = {  # with the value that each has when it is left out
     **dict.fromkeys(("x", "y", "rating_a", "ratio"), np.nan),
-    **dict.fromkeys(("shunt_kw", "shunt_kvar", "g_from_us", "b_from_us", "g_to_us", "b_to_us"), 0.0),
+    **dict.fromkeys(
+        ("shunt_kw", "shunt_kvar", "g_from_us", "b_from_us", "g_to_us", "b_to_us"), 0.0
+    ),
     **{"v_pu": 1.0, "switchable": True, "live_from": False, "live_to": False},
 }
 Sources = str | int | Sequence[str | int]
@@ -58,12 +60,14 @@ def _find(folder: Path, name: str) -> Path:
     for suffix in _TEXT:
         if found := [file for file in folder.iterdir() if file.name.lower() == name + suffix]:
             if len(found) > 1:
-                raise InputError(f"{folder} has both {found[0].name} and {found[1].name}; keep one.")
+                raise InputError(
+                    f"{folder} has both {found[0].name} and {found[1].name}; keep one."
+                )
             return found[0]
     raise InputError(f"{folder} has no {name}.csv; a network needs buses.csv and branches.csv.")
 
 
-def _optional(table: Table, marks: set[str]) -> dict[str, Array]:
+def _optional(table: Table, marks: set[str]) -> dict[str, Any]:
     return {
         column: table.flags(column, None if default else False)
         if isinstance(default, bool)
@@ -80,7 +84,9 @@ def _branch_fields(table: Table, buses: Sequence[str], marks: set[str]) -> dict[
         labels = table.labels(end)
         for row, label in enumerate(labels):
             if label not in position:
-                table.fail(row, f'bus "{label}" is not in the buses table.{suggestion(label, buses)}')
+                table.fail(
+                    row, f'bus "{label}" is not in the buses table.{suggestion(label, buses)}'
+                )
         fields[f"{end}_bus"] = np.array([position[label] for label in labels])
     if "closed" in table.columns and "open" in table.columns:
         table.fail(None, "two columns say which branches are closed; keep one.")
@@ -134,6 +140,7 @@ def _single_table(
         if at_bus[bus := fields["to_bus"][row]]:
             table.fail(row, f'bus "{buses[bus]}" has a load in an earlier row; give it only once.')
         at_bus[bus] = loads[row]
+    meshed: dict[str, Any] = {"closed": True}
     try:
         network = Network(
             buses=buses,
@@ -141,7 +148,7 @@ def _single_table(
             p_kw=at_bus.real,
             q_kvar=at_bus.imag,
             source=np.isin(buses, sources),
-            **{"closed": np.array(True)} | fields,
+            **meshed | fields,
             **origin,
         )
     except NetworkError as error:

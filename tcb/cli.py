@@ -1,0 +1,132 @@
+"""The `tcb` command."""
+
+import argparse
+import csv
+import io
+import json
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import tcb
+from tcb.choices import METHODS
+from tcb.errors import InputError, NoConfigurationError
+from tcb.files import check_output
+
+
+def _parser() -> argparse.ArgumentParser:
+    epilog = "Exit status: 0 done, 1 no valid configuration found, 2 bad input."
+    parser = argparse.ArgumentParser(prog="tcb", description=tcb.__doc__, epilog=epilog)
+    parser.add_argument("--version", action="version", version=f"tcb {tcb.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Any, summary: str) -> Any:
+        sub = commands.add_parser(name, help=summary, description=summary)
+        sub.set_defaults(run=run)
+        return sub.add_argument
+
+    solve = command("solve", _solve, "find the radial configuration with the least losses")
+    methods = "; ".join(f"{name}: {meaning}" for name, meaning in METHODS.items())
+    solve("--method", choices=METHODS, default="auto", help=methods)
+    solve("--time-limit", type=float, default=60.0, metavar="S", help="for SCIP (default 60)")
+    for add in (solve, command("front", _solve, "trade losses, switchings and lowest voltage")):
+        add("network", help="civanlar16, synthetic500, a MATPOWER name, a folder or a file")
+        add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same answer")
+        add("--effort", type=int, default=1, metavar="N", help="search N times as long")
+        add("--v-min", type=float, metavar="PU", help="enforce a lowest voltage")
+        add("--v-max", type=float, metavar="PU", help="enforce a highest voltage")
+        add("--ratings", action="store_true", help="enforce the branches' ratings")
+        add("--max-switchings", type=int, metavar="N", help="a close-and-open pair is two")
+        add("--kv", type=float, help="the voltage of a single table, line to line")
+        add("--source", action="append", metavar="BUS", help="its source; repeat for several")
+        add("--encoding", help="the code page of tables that are not Unicode")
+        add("--json", action="store_true", help="print one JSON object and nothing else")
+        add("--out", type=Path, metavar="DIR", help="write tables and pictures here")
+
+    add = command("reproduce", _reproduce, "regenerate the paper's figures and table")
+    add("--out", default="figures", metavar="DIR", help="where they go (default: figures)")
+    add("-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="a parameter")
+    add = command("course", _course, "copy the course notebooks into a folder, overwriting nothing")
+    add("folder")
+    add = command("assign", _assign, "make each student's copy of the graded assignments")
+    add("students", nargs="+", metavar="ID")
+    add("--course", default="course", metavar="DIR", help="nbgrader's folder (default: course)")
+    return parser
+
+
+@contextmanager
+def _only_our_output() -> Iterator[None]:
+    """Send whatever libraries print, from C too, to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _solve(network: str, out: Path | None, **options: Any) -> None:
+    as_json = options.pop("json")
+    solver: Any = tcb.reconfigure if "method" in options else tcb.pareto_front
+    with _only_our_output():
+        given = tcb.load(network, **{key: options.pop(key) for key in ("kv", "source", "encoding")})
+        if out:
+            check_output(out, ("buses.csv", "branches.csv") * ("method" in options), given.files)
+        result = solver(given, **options)
+        if out:
+            result.save(out)
+    print(json.dumps(result.to_dict()) if as_json else result)
+
+
+def _value(name: str, text: str) -> Any:
+    try:
+        return text if name == "network" else json.loads(text.lower().replace("none", "null"))
+    except ValueError:
+        return text
+
+
+def _reproduce(out: str, p: list[list[str]]) -> None:
+    from tcb.reproduce import reproduce
+
+    folder = reproduce(out, {name: _value(name, text) for name, text in p})
+    with open(folder / "run.csv", encoding="utf-8", newline="") as file:
+        for quantity, value in list(csv.reader(file))[1:]:
+            print(f"{quantity}: {value}")
+    print(f"Wrote the figures and tables to {folder}.")
+
+
+def _course(folder: str) -> None:
+    from tcb.reproduce import copy_course
+
+    for path, copied in copy_course(folder).items():
+        print("copied" if copied else "kept  ", path)
+
+
+def _assign(students: list[str], course: str) -> None:
+    from tcb.coursework import assign
+
+    print(*assign(students, course), sep="\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(_parser().parse_args(arguments))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a label's letters
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: print(f"tcb: {message}", file=sys.stderr)
+            options.pop("run")(**options)
+    except (InputError, NoConfigurationError, OSError) as error:
+        print(f"tcb: {error}", file=sys.stderr)
+        return 1 if isinstance(error, NoConfigurationError) else 2
+    except KeyboardInterrupt:
+        print("tcb: interrupted.", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,61 @@
+"""Each student's own network and own copy of the nbgrader assignments."""
+
+import hashlib
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from tcb.cases import synthetic_feeder
+from tcb.errors import InputError, require
+from tcb.files import staged
+from tcb.network import Network
+
+_ID_FILE = "student.txt"
+
+
+def student_network(student: str) -> Network:
+    """A 12-bus network that depends on the id alone."""
+    seed = int.from_bytes(hashlib.sha256(student.encode()).digest()[:8])
+    return replace(synthetic_feeder(12, seed), name=f"network of {student}")
+
+
+def current_student() -> str:
+    """Whose notebook is running. While grading, the folder says, not a file that they hand in."""
+    if os.environ.get("NBGRADER_EXECUTION") == "autograde":
+        return Path.cwd().parent.name
+    if Path(_ID_FILE).is_file():
+        return Path(_ID_FILE).read_text(encoding="utf-8-sig").strip()
+    if Path.cwd().parent.name == "source":
+        return "lecturer"
+    raise InputError(f"{_ID_FILE} is missing. Keep it beside the notebook, as you received it.")
+
+
+def assign(students: Sequence[str], course: str | Path) -> list[Path]:
+    """Make `course`/handouts/ID for each student, setting up the nbgrader course if it is new."""
+    from tcb.reproduce import copy_new, shipped
+
+    require("nbgrader", "nbgrader")
+    for student in students:
+        if not re.fullmatch(r"\w[\w.@-]{0,99}", student):
+            raise InputError(f'"{student}" cannot be an id: use letters, digits and . @ - _ only.')
+    course = Path(course)
+    copy_new(shipped("coursework"), course, "nbgrader_config.py", "source/*/*.ipynb")
+    names = [path.name for path in sorted((course / "source").glob("[!.]*/"))]
+    for name in names:
+        # An assignment that has been released stays as it is, since students may hold it.
+        if not (course / "release" / name).exists():
+            command = [sys.executable, "-m", "nbgrader", "generate_assignment", name]
+            done = subprocess.run(command, cwd=course, capture_output=True, text=True)
+            if done.returncode:
+                raise InputError(f"nbgrader could not release {name}:\n{done.stderr}")
+    handouts = [course / "handouts" / student for student in students]
+    for handout in handouts:
+        for name in names:
+            copy_new(course / "release" / name, handout / name, "*.*")
+            with staged(handout / name) as scratch:
+                (scratch / _ID_FILE).write_text(handout.name + "\n", encoding="utf-8")
+    return handouts

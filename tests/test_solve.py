@@ -1,0 +1,206 @@
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from random_networks import awkward, brute_force, shuffled, solved, supplied
+
+import tcb
+from tcb import search, solve, treeflow
+from tcb.topology import radial_configurations, spanning_tree
+
+
+def losses_or_none(network, **options):
+    try:
+        return tcb.reconfigure(network, progress=False, **options).losses_kw
+    except tcb.NoConfigurationError:
+        return None
+
+
+def meets(network, closed, flow, v_min=0, v_max=9, ratings=False, max_switchings=99):
+    return (
+        v_min <= abs(flow.voltage).min() <= abs(flow.voltage).max() <= v_max
+        and (not ratings or (flow.current_a <= network.rating_a).all())
+        and (closed != network.closed).sum() <= max_switchings
+    )
+
+
+@pytest.mark.parametrize("seed", range(220))
+def test_the_default_equals_enumeration(seed, monkeypatch):
+    monkeypatch.setattr(solve, "_PROOF_SIZE", 1e-9)  # the search must manage without enumerating
+    network = awkward(seed)
+    every = list(solved(network, brute_force(network)))
+    if not every:
+        assert losses_or_none(network) is None
+        return
+    voltages = abs(every[seed % len(every)][1].voltage)
+    for limits in (
+        {},
+        {"v_min": np.quantile([flow.min_voltage_pu for _, flow in every], 0.9) - 1e-7},
+        {"v_min": voltages.min() - 1e-7, "v_max": voltages.max() + 1e-7},
+        {"ratings": True},
+        {"max_switchings": seed % 6},
+    ):
+        valid = [flow.losses_kw for c, flow in every if meets(network, c, flow, **limits)]
+        expected = pytest.approx(min(valid), rel=1e-7) if valid else None
+        assert losses_or_none(network, **limits) == expected, limits
+
+
+def test_benchmarks_reach_their_reference(benchmarks, reference):
+    allowed = {"bernal417": 0.25, "reds10560": 0.05}
+    for name, row in reference.items():
+        excess = 100 * (losses_or_none(benchmarks / name) / float(row["best_losses_kw"]) - 1)
+        assert excess <= allowed.get(name, 0.01), name
+
+
+@pytest.mark.parametrize("method", ["auto", "greedy"])
+def test_the_listing_does_not_matter(method):
+    network = tcb.synthetic_feeder(400, ties=80)
+    found = [losses_or_none(shuffled(network, seed), method=method) for seed in range(3)]
+    assert found == pytest.approx([losses_or_none(network, method=method)] * 3, rel=1e-10)
+
+
+def test_units_do_not_matter():
+    network = tcb.synthetic_feeder(60, ties=8)
+    tiny = replace(network.with_load(1e-6), kv=network.kv * 1e-3)
+    assert losses_or_none(tiny) == pytest.approx(losses_or_none(network) * 1e-6)
+
+
+def test_the_same_answer_without_numba():
+    code = (
+        "import sys; sys.modules['numba'] = None; from tcb.cli import main;"
+        "main(['solve', 'synthetic40-2', '--json', '--seed', '5', '--max-switchings', '2'])"
+    )
+    plain = json.loads(subprocess.check_output([sys.executable, "-c", code], env=os.environ))
+    result = tcb.reconfigure("synthetic40-2", seed=5, max_switchings=2)
+    assert (tuple(plain["open"]), plain["losses_kw"]) == (
+        result.open,
+        pytest.approx(result.losses_kw),
+    )
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_switching_steps_never_cut_a_bus_off(seed):
+    network = awkward(seed) if seed else tcb.synthetic_feeder(150, ties=25)
+    result, closed = tcb.reconfigure(network), network.closed.copy()
+    for step in result.steps:
+        for label, state in zip(step, (True, False), strict=True):
+            if label:
+                before, k = supplied(network, closed), network.branches.index(label)
+                assert network.switchable[k]
+                assert closed[k] != state
+                closed[k] = state
+                assert (supplied(network, closed) >= before).all()
+    assert (closed == result.closed).all()
+    assert supplied(network, closed).all()
+
+
+@pytest.mark.parametrize("method", ["flow", "greedy", "exchange"])
+def test_no_method_is_worse_than_the_given_state(method):
+    best = tcb.reconfigure(tcb.synthetic_feeder(200, ties=40))
+    assert tcb.reconfigure(best.reconfigured, method).losses_kw <= best.losses_kw
+
+
+def test_a_collapsed_given_state(civanlar):
+    network = civanlar.with_open([1, 7, 4]).with_load(3)
+    result = tcb.reconfigure(network)
+    assert result.initial_losses_kw is None
+    assert result.open == tcb.reconfigure(network, "enumerate").open
+
+
+def test_infeasible_is_said_only_when_proved(civanlar):
+    with pytest.raises(tcb.NoConfigurationError, match=r'Infeasible.*bus "8" at 0\.95') as caught:
+        tcb.reconfigure(civanlar, v_min=0.99)
+    assert caught.value.proved
+    with pytest.raises(tcb.NoConfigurationError, match=r"^Found nothing.*bus") as caught:
+        tcb.reconfigure(tcb.synthetic_feeder(300, ties=30), v_min=0.999, progress=False)
+    assert not caught.value.proved
+
+
+def test_overloads_are_reported_and_enforced_on_request(civanlar):
+    rated = replace(civanlar, rating_a=np.where(np.arange(16) == 6, 100, np.nan))
+    assert list(tcb.reconfigure(rated).overloads) == ["7"]
+    assert tcb.reconfigure(rated, ratings=True).overloads == {}
+    with pytest.raises(tcb.NoConfigurationError, match=r'branch "\d+" at'):
+        tcb.reconfigure(replace(civanlar, rating_a=50), ratings=True)
+
+
+def test_an_interrupt_returns_the_best_so_far(civanlar, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(search, "reheat", interrupt)
+    result = tcb.reconfigure(civanlar)
+    assert result.losses_kw < result.initial_losses_kw
+    assert "Interrupted" in str(result)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("rho", [0.1, 10])
+def test_L_does_not_rise_along_the_tree_flow(seed, rho):
+    network = awkward(seed, plain=True) if seed else tcb.synthetic_feeder(80, ties=10)
+    # An average of spanning trees that holds every branch.
+    start = np.mean([spanning_tree(network, w) for w in np.eye(len(network.branches))], axis=0)
+    L = np.array([p.losses for p in treeflow.follow(network, [rho] * 60, 1e-4, start)])
+    assert (np.diff(L) <= 1e-9 * L[0]).all()
+
+
+def test_the_tree_flow_gradient_and_its_value_on_a_tree(civanlar):
+    relaxation, b = treeflow.Relaxation(civanlar), np.random.default_rng(0).uniform(0.2, 0.9, 16)
+    steps = [
+        relaxation.at(b + d, 2).losses - relaxation.at(b - d, 2).losses for d in 1e-6 * np.eye(16)
+    ]
+    assert relaxation.at(b, 2).slope == pytest.approx(np.array(steps) / 2e-6, rel=1e-4, abs=1e-9)
+    light = civanlar.with_load(1e-4)  # so that currents are constant
+    L = treeflow.Relaxation(light).at(light.closed * 1.0, 2).losses
+    assert L * 1000 * light.base_mva == pytest.approx(tcb.power_flow(light).losses_kw, rel=1e-4)
+
+
+def front_by_enumeration(network):
+    points = sorted(
+        ((closed != network.closed).sum(), round(flow.losses_kw, 7), -round(flow.min_voltage_pu, 9))
+        for closed, flow in solved(network, radial_configurations(network))
+    )
+    front = []
+    for point in points:
+        if not any(other[1] <= point[1] and other[2] <= point[2] for other in front):
+            front.append(point)
+    return np.array(front)
+
+
+@pytest.mark.parametrize("name", ["civanlar16", "baran33", 1, 2, 3])
+def test_the_front_equals_enumeration(name, request):
+    if name == "baran33":
+        name = request.getfixturevalue("benchmarks") / name
+    network = tcb.synthetic_feeder(30, name, 5) if isinstance(name, int) else tcb.load(name)
+    front = [(p.switchings, p.losses_kw, -p.min_voltage_pu) for p in tcb.pareto_front(network)]
+    assert np.array(front) == pytest.approx(front_by_enumeration(network))
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_the_cone_model_bounds_the_true_optimum(seed):
+    network, limits = awkward(seed), {"max_switchings": 5} if seed % 3 == 0 else {}
+    best = tcb.reconfigure(network, "enumerate", **limits).losses_kw
+    result = tcb.reconfigure(network, "exact", time_limit=20, progress=False, **limits)
+    assert result.lower_bound_kw <= best * (1 + 1e-4) + 1e-9
+    assert result.optimal == (result.gap <= 1e-4)
+
+
+def test_exact_says_optimal_only_at_the_bound(civanlar):
+    assert tcb.reconfigure(civanlar, "exact").optimal
+    hurried = tcb.reconfigure(tcb.synthetic_feeder(150, ties=25), "exact", time_limit=0.01)
+    assert not hurried.optimal
+    assert "not proved" in str(hurried)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"effort": 0}, {"seed": -1}, {"v_min": np.nan}, {"v_min": 1.1, "v_max": 1}, {"v_max": 0},
+     {"max_switchings": 1.5}, {"method": "anneal"}, {"time_limit": -1}],
+)  # fmt: skip
+def test_bad_options_are_refused(civanlar, options):
+    with pytest.raises(tcb.InputError):
+        tcb.reconfigure(civanlar, **options)

@@ -1,0 +1,85 @@
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import nbformat
+import pytest
+from distributed import Client, LocalCluster
+
+import tcb
+from tcb import studies
+
+
+def test_results_do_not_depend_on_the_workers():
+    one, two = (studies.random_starts("civanlar16", 6, workers=n, progress=False) for n in (1, 2))
+    assert one == two
+    assert not one.failures
+    assert len({tuple(outcome.value["s"]) for outcome in one.outcomes}) == 6
+
+
+def test_a_failed_job_is_reported_and_the_rest_are_kept(civanlar):
+    study = studies.load_scenarios(civanlar, [1, 1000, 0.5], workers=1, progress=False)
+    assert [job.parameters for job in study.failures] == [{"factor": 1000}]
+    assert "{'factor': 1000}: NoConfigurationError" in str(study)
+    assert study.table().losses_kw[2] == tcb.reconfigure(civanlar.with_load(0.5)).losses_kw
+
+
+def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
+    calls = []
+
+    def square(x, offset):
+        calls.append(x)
+        return x * x + offset
+
+    def sweep(offset=0):
+        calls.clear()
+        with ThreadPoolExecutor(1) as pool:
+            jobs = [{"x": x} for x in range(6)]
+            study = studies.run_jobs(
+                square, jobs, {"offset": offset}, executor=pool, folder=tmp_path
+            )
+        return list(study.table().value)
+
+    def interrupted(futures):
+        yield from list(futures)[:4]
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(studies, "as_completed", interrupted)
+        sweep()
+    assert (sweep(), calls) == ([0, 1, 4, 9, 16, 25], [4, 5])
+    next(tmp_path.iterdir()).write_text('{"format": 1, "val')
+    assert (sweep(), len(calls)) == ([0, 1, 4, 9, 16, 25], 1)
+    assert (sweep(offset=1)[0], len(calls)) == (1, 6)
+
+
+def test_a_notebook_sweep(tmp_path):
+    cells = [nbformat.v4.new_code_cell(code) for code in ("x = 1", "print(12 // x)")]
+    cells[0].metadata.tags = ["parameters"]
+    kernel = {"name": "elsewhere", "display_name": "Elsewhere", "language": "python"}
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    nbformat.write(notebook, path := tmp_path / "divide.ipynb")
+    study = studies.notebook_sweep(path, [{"x": 0}, {"x": 4}], tmp_path / "runs", workers=1)
+    assert "ZeroDivisionError" in study.outcomes[0].error
+    executed = nbformat.read(tmp_path / "runs" / study.outcomes[1].value["executed"], 4)
+    assert executed.cells[-1].outputs[0].text == "3\n"
+
+
+def test_a_dask_worker_is_killed_midway(tmp_path):
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(2, **options) as cluster, Client(cluster) as client:
+        pids = client.run(os.getpid)
+
+        def kill_one():
+            deadline = time.monotonic() + 200
+            while len(list(tmp_path.glob("*.json"))) < 3 and time.monotonic() < deadline:
+                time.sleep(0.01)
+            cluster.workers[0].process.process._process.kill()
+            return len(list(tmp_path.glob("*.json")))
+
+        with ThreadPoolExecutor(1) as thread:
+            done_at_the_kill = thread.submit(kill_one)
+            study = studies.random_starts("civanlar16", 30, executor=client, folder=tmp_path)
+        assert 3 <= done_at_the_kill.result() < 30
+        assert set(client.run(os.getpid).values()) != set(pids.values())
+    assert study == studies.random_starts("civanlar16", 30, workers=2)
