@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from tcb.network import Network
     from tcb.powerflow import power_flow
     from tcb.result import Result
-    from tcb.solve import pareto_front, reconfigure
+    from tcb.solve import pareto_front, rank_configurations, reconfigure
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "load",
     "pareto_front",
     "power_flow",
+    "rank_configurations",
     "reconfigure",
     "save",
     "synthetic_feeder",
@@ -35,6 +36,7 @@ _HOME = {
     "load": "io",
     "pareto_front": "solve",
     "power_flow": "powerflow",
+    "rank_configurations": "solve",
     "reconfigure": "solve",
     "save": "io",
     "synthetic_feeder": "cases",

@@ -111,8 +111,8 @@ def integrate(
 ) -> Trajectory:
     """Follow Eq. (13) until `end_time`, or until the paper's stopping rule holds.
 
-    The rule is that no entry of z varies, over a step, by `tolerance` per unit of K·t. `rtol` is the
-    integrator's own relative tolerance; its absolute one is a hundredth of that.
+    The rule is that no entry of z varies, over a step, by `tolerance` per unit of K·t. `rtol` is
+    the integrator's own relative tolerance; its absolute one is a hundredth of that.
     """
     given = {"K": K, "end_time": end_time, "tolerance": tolerance, "rtol": rtol}
     for name, value in given.items():

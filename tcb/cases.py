@@ -74,8 +74,8 @@ def synthetic_feeder(buses: int, seed: int = 0, ties: int | None = None) -> Netw
     """A seeded 11 kV network on a map, radial as given, with `ties` open branches.
 
     There is a substation for every 250 buses or so. The other buses join, nearest to a substation
-    first, the nearest bus that is already supplied. Ties join close neighbours; by default there
-    is one for every 30 buses, and at least three.
+    first, the nearest bus that is already supplied. Ties join close neighbours, mostly of
+    different feeders; by default there is one for every 30 buses, and at least three.
     """
     check_whole("buses", buses, 5)
     check_whole("seed", seed, 0)
@@ -97,14 +97,18 @@ def synthetic_feeder(buses: int, seed: int = 0, ties: int | None = None) -> Netw
     row, column = np.nonzero(earlier & (near != parent[:, None]))
     if ties > len(row):
         raise InputError(f"These {buses} buses have room for {len(row)} ties, not {ties}.")
-    chosen = rng.choice(len(row), ties, replace=False)
+    head = np.append(np.arange(sources), np.where(parent < sources, bus, parent))
+    for _ in range(int(buses).bit_length()):  # climb to the first bus of each feeder, by doubling
+        head = head[head]
+    odds = np.where(head[bus[row]] != head[near[row, column]], 10.0, 1.0)
+    chosen = rng.choice(len(row), ties, replace=False, p=odds / odds.sum())
     start, end = np.append(parent, near[row, column][chosen]), np.append(bus, bus[row[chosen]])
 
     km = np.linalg.norm(place[start] - place[end], axis=1) + 0.01
     source = np.arange(buses) < sources
     p_kw = ~source * rng.uniform(0.2, 1.8, buses) * 8000 * sources / buses
     return Network(
-        name=f"synthetic{buses}",
+        name=f"synthetic{buses}" + (f"-{seed}" if seed else ""),
         buses=tuple(str(i + 1) for i in range(buses)),
         kv=np.array(11.0),
         p_kw=p_kw.round(2),

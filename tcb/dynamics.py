@@ -60,13 +60,20 @@ class Run:
         """Labels of the branches that the run opened, or None if it did not succeed."""
         return self.model.network.labels(~self.nearest) if self.status == "radial" else None
 
-    def __repr__(self) -> str:
-        outcome = self.status if self.open is None else f"radial, opens {', '.join(self.open)}"
+    def summary(self) -> dict[str, str]:
+        """The end of the run, as one row of a table."""
         end, flow = self.trajectory, self.trajectory.flow
-        return (
-            f"<Run: {outcome}; w = {flow.system.w(end.z[-1]):.1e} at K·t = "
-            f"{flow.K * end.t[-1]:.3g}, {'at rest' if end.settled else 'still moving'}>"
-        )
+        w = flow.system.w(end.z[-1])
+        return {
+            "Outcome": self.status,
+            "Open": ", ".join(self.open) if self.open is not None else "no answer",
+            "Losses (pu)": f"{self.losses_pu:.5f}",
+            "w": f"{w:.1e}" if w > 1e-15 else "below 1e-15",
+            "K·t": f"{flow.K * end.t[-1]:,.0f}" + (", at rest" if end.settled else ", moving"),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Run {'; '.join(f'{name}: {text}' for name, text in self.summary().items())}>"
 
 
 def run(

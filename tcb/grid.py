@@ -47,7 +47,7 @@ def is_passive(grid: Grid) -> bool:
 
 def base_amperes(network: Network) -> Array:
     """Each branch's base current, at its to bus."""
-    return 1000 * network.base_mva / (np.sqrt(3) * network.kv[network.to_bus])
+    return network.base_kw / (np.sqrt(3) * network.kv[network.to_bus])
 
 
 def make_grid(network: Network, limits: Limits = NO_LIMITS) -> Grid:
@@ -66,7 +66,7 @@ def make_grid(network: Network, limits: Limits = NO_LIMITS) -> Grid:
     rating = np.where(limits.ratings, network.rating_a, np.nan) / base_amperes(network)
     return Grid(
         load=per_node(network.load_pu),
-        shunt=per_node(network.shunt_kw - 1j * network.shunt_kvar) / (1000 * network.base_mva),
+        shunt=per_node(network.shunt_kw - 1j * network.shunt_kvar) / network.base_kw,
         first=np.append(0, np.bincount(node).cumsum()),
         terminals=np.argsort(node, kind="stable"),
         node=node,

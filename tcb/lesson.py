@@ -1,7 +1,10 @@
 """What the notebooks use to show equations, numbers and sliders, and to read their parameters."""
 
 import re
-from collections.abc import Callable
+from base64 import b64encode
+from collections.abc import Callable, Collection, Iterable, Mapping
+from io import BytesIO
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
@@ -9,13 +12,20 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import sympy as sp
-from IPython.display import HTML, Markdown, Math, display
+from IPython.display import HTML, Math, display
 from matplotlib.figure import Figure
+from PIL import Image
 
-from tcb import style
+from tcb import paper, style
+from tcb.claims import is_paper_network
+from tcb.dynamics import random_slacks
 from tcb.errors import InputError, NoConfigurationError
-from tcb.network import Array
+from tcb.files import staged
+from tcb.io.cells import write_csv
+from tcb.model import spread
+from tcb.network import Array, Network
 from tcb.result import as_html
+from tcb.topology import degrees, spanning_tree
 
 
 def equation(name: str, expression: Any, number: object = None) -> None:
@@ -26,8 +36,7 @@ def equation(name: str, expression: Any, number: object = None) -> None:
 
 def say(text: str) -> None:
     """Show a sentence whose numbers were computed. It stays text, whatever labels it holds."""
-    plain = re.sub(r"([*_`\[\]#|~])", r"\\\1", as_html(text).replace(">\\<", ">&#92;<"))
-    display(Markdown(plain.replace("<span>$</span>", r"\\$")))
+    display(HTML(f"<p>{as_html(text)}</p>"))
 
 
 def table(rows: Any, digits: int = 4) -> None:
@@ -49,6 +58,47 @@ def numbers(value: Any) -> Array:
         return np.array(words, dtype=float).squeeze()
     except (TypeError, ValueError) as error:
         raise InputError(f"{value!r} is not a list of numbers.") from error
+
+
+def starting_slacks(network: Network, value: Any, seed: int = 0) -> Array:
+    """The parameter `initial_s`: numbers, "random", or None for the default of the network."""
+    if value is None:
+        tree = spanning_tree(network, network.closed)
+        return np.array(paper.S) if is_paper_network(network) else degrees(network, tree) - 1
+    if isinstance(value, str) and value == "random":
+        return random_slacks(network, seed)
+    return spread("initial_s", numbers(value), network.n_nodes - 1)
+
+
+def publish(
+    folder: str | Path,
+    figures: Mapping[str, Figure],
+    tables: Mapping[str, Any],
+    inputs: Collection[Path] = (),
+) -> None:
+    """Write figures and tables by name into a folder: all of them, or on failure none."""
+    with staged(str(folder), inputs) as out:
+        for name, figure in figures.items():
+            style.save_figure(figure, out / name)
+        for name, rows in tables.items():
+            frame = pd.DataFrame(rows).map(
+                lambda v: float(f"{v:.7g}") if isinstance(v, float) else v
+            )
+            write_csv(out / f"{name}.csv", frame.columns, frame.itertuples(index=False))
+
+
+def animation(draw: Callable[[Any], Figure], values: Iterable[Any]) -> None:
+    """Show `draw(value)` for each value in turn, as a GIF that pauses at its end."""
+    frames = [Image.open(BytesIO(_rendered(draw(value)))).convert("RGB") for value in values]
+    gif, pauses = BytesIO(), [200] * (len(frames) - 1) + [2000]
+    frames[0].save(gif, "GIF", save_all=True, append_images=frames[1:], duration=pauses, loop=0)
+    encoded = b64encode(gif.getvalue()).decode()
+    display(HTML(f'<img alt="Animation" src="data:image/gif;base64,{encoded}">'))
+
+
+def _rendered(figure: Figure) -> bytes:
+    plt.close(figure)
+    return style.png(figure)
 
 
 def explore(draw: Callable[..., Figure], **sliders: tuple[list[Any], Any]) -> None:
@@ -73,8 +123,7 @@ def explore(draw: Callable[..., Figure], **sliders: tuple[list[Any], Any]) -> No
     def redraw(change: object = None) -> None:
         try:
             figure = draw(**{name: control.value for name, control in controls.items()})
-            image.value, message.value = style.png(figure), ""
-            plt.close(figure)
+            image.value, message.value = _rendered(figure), ""
         except (InputError, NoConfigurationError) as error:
             message.value = str(error)
 

@@ -162,8 +162,8 @@ class Model:
             if str(symbol) in map(str, [*reads, *data]):
                 raise InputError(f"{term.name}: the model already has a {symbol}; rename yours.")
         for slack, value in term.slacks.items():
-            reads[slack] = self._unknowns(str(slack), _spread(slack, value, size), least=0)
-        data |= {symbol: _spread(symbol, value, size) for symbol, value in term.data.items()}
+            reads[slack] = self._unknowns(str(slack), spread(slack, value, size), least=0)
+        data |= {symbol: spread(symbol, value, size) for symbol, value in term.data.items()}
         kernel = Kernel([term.error], list(reads), list(data))
         rows = self._errors(term.name, size)[None]
         return Placement(kernel, rows, np.array(list(reads.values())), list(data.values()))
@@ -181,7 +181,7 @@ class Model:
                 columns = self.columns[name]
                 if name in ("v", "theta") and np.size(value) != len(columns):
                     columns = columns[~self.network.source]
-                z[columns] = _spread(name, value, len(columns))
+                z[columns] = spread(name, value, len(columns))
         if (z[self.columns["s"]] < 0).any():
             raise InputError("The initial s must not be negative: Eq. (34).")
         return np.clip(z, self.system.lower, self.system.upper)
@@ -209,7 +209,8 @@ def _extend(blocks: dict[str, Array], name: str, size: int) -> Array:
     return blocks[name]
 
 
-def _spread(name: object, value: ArrayLike, size: int) -> Array:
+def spread(name: object, value: ArrayLike, size: int) -> Array:
+    """`size` finite numbers, from that many or from one."""
     try:
         values = np.broadcast_to(np.asarray(value, dtype=float), size)
     except (TypeError, ValueError) as error:

@@ -170,6 +170,11 @@ class Network:
         total = np.hypot(self.p_kw, self.q_kvar)[~self.source].sum() / 1000
         return float(10.0 ** np.ceil(np.log10(total))) if total > 1e-12 else 1.0
 
+    @property
+    def base_kw(self) -> float:
+        """Kilowatts in one per unit of power."""
+        return 1000 * self.base_mva
+
     @cached_property
     def node(self) -> Array:
         """Each bus's node: buses in order, with all sources merged into the last node."""
@@ -198,7 +203,7 @@ class Network:
     @cached_property
     def load_pu(self) -> Array:
         """Each bus's complex load."""
-        return (self.p_kw + 1j * self.q_kvar) / (1000 * self.base_mva)
+        return (self.p_kw + 1j * self.q_kvar) / self.base_kw
 
     def labels(self, mask: Array) -> tuple[str, ...]:
         """Labels of the branches that `mask` selects."""

@@ -214,5 +214,5 @@ def power_flow(network: Network, closed: Array | None = None) -> PowerFlow:
     return PowerFlow(
         voltage=np.where(network.source, network.v_pu, state.voltage[network.node]),
         current_a=state.current.reshape(-1, 2).max(axis=1) * base_amperes(network),
-        losses_kw=float(losses * 1000 * network.base_mva),
+        losses_kw=float(losses * network.base_kw),
     )

@@ -98,4 +98,4 @@ def copy_new(source: Path, target: Path, *patterns: str) -> dict[Path, bool]:
 
 def copy_course(folder: str | Path) -> dict[Path, bool]:
     """Copy the lessons into a student's folder, leaving every file that is already there."""
-    return copy_new(shipped("notebooks"), Path(folder), "[0-9]*.ipynb", "results/*.csv")
+    return copy_new(shipped("notebooks"), Path(folder), "[0-9]*.ipynb")

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from tcb.powerflow import CHECK_UNITS, power_flow, surely_breaks_limits
 from tcb.result import Front, Result
 from tcb.search import Judge, Search
 from tcb.topology import is_radial, log10_count, radial_configurations
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 PAPER_STARTS = 20  # for each unit of effort
 _PROOF_SIZE = 5e6  # configurations × nodes that are enumerated when a search finds nothing valid
@@ -84,6 +87,22 @@ def pareto_front(
     best = job.result()
     points = [replace(best, closed=job.as_given(c), stages={}, notes=()) for c in beam.front()]
     return Front(tuple(points or [best]), job.judge.interrupted)
+
+
+def rank_configurations(network: Any) -> "pd.DataFrame":
+    """Every radial configuration by rising losses. Those with no solution come last, with NaN."""
+    import pandas as pd
+
+    judge, rows = Judge(network := load(network), Limits(), None, progress=False), []
+    for closed in radial_configurations(network):
+        score = judge.offer(closed)
+        losses, lowest = (score.losses, score.lowest) if score.lowest else (np.nan, np.nan)
+        opened = ", ".join(network.labels(~closed))
+        rows.append((opened, losses * network.base_kw, losses, lowest))
+    table = pd.DataFrame(rows, columns=["open", "losses_kw", "losses_pu", "min_voltage_pu"])
+    table = table.sort_values("losses_kw", kind="stable", ignore_index=True)
+    table.insert(0, "rank", table.index + 1)
+    return table
 
 
 def _check_positive(name: str, value: object) -> None:
@@ -152,7 +171,7 @@ class _Job:
         return closed[np.argsort(self._order)]
 
     def _kw(self, losses: float) -> float:
-        return float(losses * 1000 * self.given.base_mva)
+        return float(losses * self.given.base_kw)
 
     def _record(self, stage: str, closed: Array) -> None:
         score = self.judge.offer(closed)
@@ -183,13 +202,14 @@ class _Job:
                 self._enumerate()
 
     def _tree_flow(self) -> Array:
-        from tcb.treeflow import STEPS, tree_flow  # SymPy loads only if a method needs it
+        from tcb.treeflow import STEPS, follow  # SymPy loads only if a method needs it
 
-        scored = []
-        for step, tree in enumerate(tree_flow(self.network)):
+        scores: dict[bytes, tuple[float, ...]] = {}
+        for step, point in enumerate(follow(self.network)):
             self.judge.report("tree flow", step, STEPS)
-            scored.append((self.judge.offer(tree)[1:], step, tree))
-        self._record("tree flow", best := min(scored)[2])
+            if (tree := point.tree.tobytes()) not in scores:
+                scores[tree] = self.judge.offer(point.tree)[1:]
+        self._record("tree flow", best := np.frombuffer(min(scores, key=scores.__getitem__), bool))
         return best
 
     def _multi_start(self) -> None:

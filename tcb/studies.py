@@ -21,6 +21,7 @@ from tcb.io import load
 from tcb.network import BRANCH_FIELDS, BUS_FIELDS, Network
 from tcb.solve import reconfigure
 
+RTOL = 1e-4  # the integrator's tolerance in studies, which need only each run's outcome
 FORMAT = 1  # of the file that keeps a finished job
 
 
@@ -151,7 +152,7 @@ def _random_start(
 
     s = dynamics.random_slacks(network, seed, start, leaf_slack)
     model = Model(network, linear_degree)
-    run = dynamics.run(model, s=s, end_time=paper.END_TIME, rtol=1e-5)
+    run = dynamics.run(model, s=s, end_time=paper.END_TIME, rtol=RTOL)
     return {"s": s, "status": run.status, "open": run.open, "b": run.block("b")}
 
 

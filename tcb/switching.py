@@ -1,14 +1,15 @@
-"""The steps from the given state to another, in an order that never cuts a bus off."""
+"""Branch exchanges in the user's terms: the steps to a configuration, and their prices."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from tcb.errors import InputError
 from tcb.exchange import exchange, new_work, price_loop
 from tcb.grid import make_grid
 from tcb.network import Array, Network
 from tcb.powerflow import new_state
-from tcb.topology import spanning_tree
+from tcb.topology import is_radial, spanning_tree
 
 
 class Step(NamedTuple):
@@ -22,7 +23,7 @@ class Step(NamedTuple):
 
 
 def switching_steps(network: Network, target: Array) -> tuple[Step, ...]:
-    """First supply any islands and open any loops; then exchange one pair at a time."""
+    """Steps that never cut a bus off: mend any islands and loops, then exchange pair by pair."""
     tree = spanning_tree(network, 2 * network.closed + target)
     steps = [Step(label, None) for label in network.labels(tree & ~network.closed)]
     steps += [Step(None, label) for label in network.labels(network.closed & ~tree)]
@@ -35,3 +36,14 @@ def switching_steps(network: Network, target: Array) -> tuple[Step, ...]:
         opened = exchange(grid, state, work, tie, near, size, cheapest)
         steps.append(Step(network.branches[tie], network.branches[opened]))
     return tuple(steps)
+
+
+def prices_kw(network: Network, tie: str) -> dict[str, float]:
+    """For a radial network and one of its ties: the price of opening each branch of that loop."""
+    if not is_radial(network) or tie not in network.open:
+        raise InputError(f'Prices need a radial network in which branch "{tie}" is open.')
+    grid = make_grid(network)
+    state, work = new_state(grid, network.closed), new_work(grid, 0)
+    size = price_loop(grid, state, work, network.branches.index(tie))[1]
+    loop = zip(state.up[work.path[0, :size]] >> 1, work.price[:size] * network.base_kw, strict=True)
+    return {network.branches[k]: float(price) for k, price in loop if price < np.inf}

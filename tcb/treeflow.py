@@ -18,7 +18,7 @@ from tcb.errors import InputError
 from tcb.network import Array, Network
 from tcb.topology import incidence, spanning_tree
 
-STEPS, STEP = 30, 0.3
+STEPS, STEP = 60, 0.2
 RHO_RANGE = (0.1, 1000.0)  # in units of the median resistance
 _LEAST_B = 1e-9  # keeps an open switch's resistance finite
 _LEAST_R = 1e-6  # and a closed one's conductance, in units of the median resistance
@@ -30,8 +30,8 @@ class Point(NamedTuple):
     b: Array
     rho: float
     losses: float  # L(b), in per unit
-    current: Array  # |f| per branch, in per unit
     slope: Array  # ∂L/∂b
+    tree: Array  # T(b), the flow's answer so far
 
 
 class Relaxation:
@@ -66,7 +66,9 @@ class Relaxation:
         factors = splu(self._matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1)
         drop = self._incidence @ factors.solve(self._drawn)
         current = conductance * np.hypot(drop[:, 0], drop[:, 1])
-        return Point(b, rho, float(losses(*state, current).sum()), current, slope(*state, current))
+        gradient = slope(*state, current)
+        tree = spanning_tree(self.network, -gradient)
+        return Point(b, rho, float(losses(*state, current).sum()), gradient, tree)
 
 
 def follow(
@@ -81,10 +83,4 @@ def follow(
     for value in schedule:
         point = relaxation.at(b, float(value))
         yield point
-        b = b + step * (spanning_tree(network, -point.slope) - b)
-
-
-def tree_flow(network: Network) -> Iterator[Array]:
-    """The flow's answer at each step: the spanning tree that carries the most current."""
-    for point in follow(network):
-        yield spanning_tree(network, point.current)
+        b = b + step * (point.tree - b)

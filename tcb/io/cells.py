@@ -176,7 +176,8 @@ def _plain(cell: str) -> str:
 
 def _needs_guard(label: str) -> bool:
     label = label.lstrip("'")
-    return label.startswith(("=", "+", "-", "@")) or _plain(label) != label
+    formula = label.startswith(("=", "+", "-", "@")) and not re.fullmatch(r"-\d+\.\d+", label)
+    return formula or _plain(label) != label
 
 
 def label_of(cell: str) -> str:
@@ -194,5 +195,5 @@ def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]
 
     with open(path, "w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
+        writer.writerow(map(cell, header))
         writer.writerows(map(cell, row) for row in rows)

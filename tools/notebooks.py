@@ -1,0 +1,66 @@
+"""Execute the lessons with their solutions, and keep each .ipynb in step with its source.
+
+python tools/notebooks.py build [NAME...]   rewrite the .ipynb files whose names start so
+python tools/notebooks.py check             change nothing; fail if a lesson or a solution fails
+"""
+
+import os
+import re
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import jupytext
+import nbformat
+
+from tcb.reproduce import execute
+
+ROOT = Path(__file__).resolve().parent.parent
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def read(source: Path) -> nbformat.NotebookNode:
+    notebook = jupytext.read(source)
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        cell.metadata.pop("lines_to_next_cell", None)
+    return notebook
+
+
+def executed(source: Path) -> nbformat.NotebookNode:
+    """The lesson with its outputs. Its folded solutions run after it, in the same kernel."""
+    lesson, trial = read(source), read(source)
+    prose = "\n".join(cell.source for cell in lesson.cells if cell.cell_type == "markdown")
+    solutions = re.findall(r"```python\n(.*?)```", prose, re.DOTALL)
+    trial.cells += map(nbformat.v4.new_code_cell, solutions)
+    with TemporaryDirectory() as scratch:
+        nbformat.write(trial, path := Path(scratch, f"{source.stem}.ipynb"))
+        trial = execute(path, None, {}, cwd=Path(scratch))
+    for cell, ran in zip(lesson.cells, trial.cells, strict=False):
+        if cell.cell_type == "code":
+            cell.outputs, cell.execution_count = ran.outputs, ran.execution_count
+        for output in cell.get("outputs", []):
+            if output.get("name") == "stderr":
+                raise SystemExit(f"{source.name} warns: {output.text}")
+            # A widget lives only as long as its kernel; its still picture stays.
+            output.get("data", {}).pop(WIDGET, None)
+    return lesson
+
+
+def main(command: str, *names: str) -> None:
+    if command not in ("build", "check"):
+        raise SystemExit(__doc__)
+    os.environ["TQDM_DISABLE"] = "1"
+    for source in sorted([*ROOT.glob("notebooks/*.py"), *ROOT.glob("coursework/source/*/*.py")]):
+        if source.name.startswith(names or ""):
+            start = time.monotonic()
+            # nbgrader runs the assignments, in the tests, and wants them without outputs.
+            notebook = executed(source) if source.parent.name == "notebooks" else read(source)
+            if command == "build":
+                nbformat.write(notebook, source.with_suffix(".ipynb"))
+            print(f"{source.name}: {time.monotonic() - start:.0f} s", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:] or ["help"])
