@@ -104,9 +104,8 @@ def history(name, title, unit, curves, columns, named=()):
 # %% [markdown]
 # ## The losses
 #
-# They start at zero, since flat voltages move no power. At first they overshoot, because
-# $\varepsilon_5$ pulls them up towards $\zeta$. Then they climb to their final value as the loops
-# open.
+# They start at zero, since flat voltages move no power. They overshoot while the branch states are
+# part-way, and then fall to their final value.
 
 # %%
 losses = np.array([[run.model.losses(z)] for z in run.trajectory.at(t)])

@@ -186,7 +186,7 @@ table(rows[:12], digits=1)
 # The default solver is the tree flow followed by annealing. Compare the stages on a harder network.
 
 # %%
-harder = tcb.synthetic_feeder(120, seed=4, ties=30)
+harder = tcb.synthetic_feeder(120, seed=1, ties=30)
 methods = {
     "flow": "Tree flow",
     "greedy": "Greedy exchange",

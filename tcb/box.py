@@ -29,7 +29,10 @@ _ONE_AT_A_TIME = threading.Lock()  # older SciPy's LSODA keeps global state
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """Eq. (13), dz/dt = -K Jᵀe, over the free entries of z and projected onto their bounds."""
+    """Eq. (13), dz/dt = -K Jᵀe, over the free entries of z and projected onto their bounds.
+
+    By Eqs. (10)-(14), w cannot rise along it.
+    """
 
     system: System
     start: Array
@@ -209,7 +212,7 @@ class Problem:
     """Eqs. (1) and (2): minimise f over `variables`, with g = 0 and h_min ≤ h ≤ h_max.
 
     Each entry of `h` is (h_min, expression, h_max), and `bounds` maps a variable to (least,
-    most); None means no limit. `errors` and `z` are the SymPy e and z of Eq. (7).
+    most); None means no limit. `errors` and `z` are the SymPy e and z of Eqs. (3)-(7).
     """
 
     def __init__(

@@ -110,7 +110,7 @@ def _course(folder: str) -> None:
 
 
 def _assign(students: list[str], course: str) -> None:
-    from tcb.coursework import assign
+    from tcb.assignments import assign
 
     print(*assign(students, course), sep="\n")
 

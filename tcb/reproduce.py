@@ -56,7 +56,7 @@ def execute(
             dict(parameters),
             kernel_name="python3",
             kernel_manager_class=_ThisPython,
-            extra_arguments=["--log-level=ERROR"],
+            extra_arguments=["--log-level=CRITICAL"],  # a kernel logs its own shutdown as an error
             progress_bar=progress,
             request_save_on_cell_execute=False,
             cwd=cwd and str(cwd),

@@ -105,7 +105,7 @@ class Search:
 
     def _until(self, power_flows: int) -> int:
         """When a step must end, counted in nodes solved, which keeps its cost linear."""
-        return int(self.work.spent[0]) + power_flows * (len(self.grid.load) + 200)
+        return int(self.work.spent[0]) + power_flows * (len(self.grid.load) + 1000)
 
     def greedy(self, start: Array) -> Array:
         """Descend until no exchange that is worth a power flow is better."""
@@ -132,7 +132,7 @@ class Search:
                 self.judge.offer(best.closed)
                 self.judge.report("annealing", done, effort)
             count = len(self._ties(best))
-            plan = [(False, 30 + 2 * count, 500), (True, 30, 100)]
+            plan = [(False, 30 + 2 * count, 200), (True, 30, 40)]
             if limited:  # prices know nothing of limits, so more must be left to power flows
                 plan.append((True, 200 + 4 * count, 2000))
             for phase, (kick, regions, power_flows) in enumerate(plan):

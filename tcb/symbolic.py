@@ -53,7 +53,7 @@ def branch_degree(linear: bool = False) -> Expr:
 
 
 def branch_admittance() -> Expr:
-    """Eq. (17): the admittance, scaled by the branch's state."""
+    """Eqs. (16) and (17): the admittance, scaled by the branch's state."""
     return (G + sp.I * B) * b
 
 
@@ -81,7 +81,7 @@ def power_error(active: Expr, reactive: Expr) -> tuple[Expr, Expr]:
 
 
 def closed_count_error(closed: Expr, n_nodes: Expr | int) -> Expr:
-    """Eq. (26): ε2, zero when the sum of the states is what a tree needs."""
+    """Eq. (26): ε2, zero when the sum of the states, by Eq. (18), is what a tree needs."""
     return closed - (n_nodes - 1)
 
 
@@ -91,7 +91,7 @@ def binary_error() -> Expr:
 
 
 def connection_error(degree: Expr) -> Expr:
-    """Eq. (28): ε4, which a slack s ≥ 0 can make zero when a node has a closed branch."""
+    """Eq. (28), with (19) and (20): ε4, which s ≥ 0 can zero when a node has a closed branch."""
     return lower_error(degree, s, 1)
 
 

@@ -16,7 +16,7 @@ MAX_CONFIGURATIONS = 1_000_000
 
 
 def incidence(network: Network) -> csr_array:
-    """The reduced incidence matrix A_R: +1 at a branch's from node, -1 at its to node."""
+    """The reduced incidence matrix A_R of Eq. (36): +1 at a branch's from node, -1 at its to."""
     size = len(network.branches)
     entries = np.tile([1, -1], size), (network.ends.ravel(), np.arange(size).repeat(2))
     return coo_array(entries, shape=(network.n_nodes, size)).tocsr()[:-1]

@@ -155,6 +155,16 @@ def test_bad_tables_name_the_place_and_the_cause(tmp_path, old, new, message):
         load(tmp_path, BUSES.replace(old, new), BRANCHES.replace(old, new))
 
 
+def test_accents_match_however_they_are_stored(tmp_path):
+    assert_same(load(tmp_path, branches=BRANCHES.replace("ü", "u\u0308")), load(tmp_path))
+
+
+def test_a_mark_that_nothing_explains_is_refused(tmp_path):
+    buses = "bus\tkv\tp_kw\tq_kvar\tsource\n1\t11\t0\t0\t1\n2\t11\t1.200\t0\t0\n"
+    with pytest.raises(tcb.InputError, match=r"line 3: .* may mean 1\.200 or 1200"):
+        load(tmp_path, buses, "branch,from,to,r_ohm,x_ohm,closed\na,1,2,1,1,1\n")
+
+
 def test_the_limit_on_size(tmp_path, monkeypatch):
     monkeypatch.setattr(cells, "MAX_ROWS", 3)
     with pytest.raises(tcb.InputError, match="more lines than the limit"):

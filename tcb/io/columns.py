@@ -120,6 +120,7 @@ class Table:
     def fail(self, row: int | None, cause: str) -> NoReturn:
         """Refuse a row, or the header."""
         line = self.header_line if row is None else self.rows[row][0]
+        cause = "".join(letter if letter.isprintable() else "?" for letter in cause)
         raise InputError(f"{self.sheet.at(line)}: {cause}")
 
     def _check_absent(self, column: str, required: bool, known: Collection[str]) -> None:
@@ -197,14 +198,14 @@ class Table:
             text = cell.strip().replace("−", "-")
             if text in _BLANK:
                 if blank is None:
-                    self.fail(row, f"{column} is empty; write 0 if that is what it is.")
+                    self.fail(row, f"{column} is empty, and needs a number.")
                 values.append(blank)
                 continue
             if isinstance(cell, Exact) or not _TWO_READINGS.fullmatch(text):
                 text = text if isinstance(cell, Exact) else _ungrouped(text)
             elif len(marks) == 1 and text[-4] not in marks and column in (*LOADS, "rating_a"):
                 text = _ungrouped(text)
-            elif marks != {text[-4]} and (marks or text[-4] == "," or self.sheet.delimiter == ";"):
+            elif marks != {text[-4]}:
                 readings = f"{text.replace(',', '.')} or {_ungrouped(text)}"
                 self.fail(
                     row, f'{column} "{text}" may mean {readings}; add a digit, or drop the mark.'

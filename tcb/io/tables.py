@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -79,7 +80,11 @@ def _optional(table: Table, marks: set[str]) -> dict[str, Any]:
 
 def _branch_fields(table: Table, buses: Sequence[str], marks: set[str]) -> dict[str, Any]:
     fields: dict[str, Any] = _optional(table, marks)
-    position = {label: k for k, label in enumerate(buses)}
+    # An accent may be stored with its letter or after it, and two files need not agree.
+    position = {
+        normalize(form, label): k for form in ("NFC", "NFD") for k, label in enumerate(buses)
+    }
+    position |= {label: k for k, label in enumerate(buses)}
     for end in ("from", "to"):
         labels = table.labels(end)
         for row, label in enumerate(labels):

@@ -5,9 +5,11 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 from tcb.cases import synthetic_feeder
 from tcb.errors import InputError, require
@@ -18,9 +20,9 @@ _ID_FILE = "student.txt"
 
 
 def student_network(student: str) -> Network:
-    """A 12-bus network that depends on the id alone."""
+    """A 12-bus network that depends on the id alone, so lightly loaded that every tree solves."""
     seed = int.from_bytes(hashlib.sha256(student.encode()).digest()[:8])
-    return replace(synthetic_feeder(12, seed), name=f"network of {student}")
+    return replace(synthetic_feeder(12, seed).with_load(0.5), name=f"network of {student}")
 
 
 def current_student() -> str:
@@ -32,6 +34,17 @@ def current_student() -> str:
     if Path.cwd().parent.name == "source":
         return "lecturer"
     raise InputError(f"{_ID_FILE} is missing. Keep it beside the notebook, as you received it.")
+
+
+@contextmanager
+def switched_off() -> Iterator[None]:
+    """Make tcb's own power flow and enumeration fail, while a student's versions are checked."""
+    refusal = AssertionError("Write this yourself, without tcb's power flow or enumeration.")
+    with (
+        patch("tcb.powerflow.solve_all", side_effect=refusal),
+        patch("tcb.topology._loops", side_effect=refusal),
+    ):
+        yield
 
 
 def assign(students: Sequence[str], course: str | Path) -> list[Path]:

@@ -1,0 +1,50 @@
+# Each target sets up .venv with what it needs, at the versions in constraints.txt.
+PYTHON ?= python3
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: figures test lab lint notebooks check-notebooks check-package benchmarks lock
+
+figures: .venv/core
+	$(BIN)/python -m tcb reproduce --out figures
+
+test: .venv/all
+	$(BIN)/python -m pytest -q -n auto
+
+lab: .venv/all
+	$(BIN)/python -m jupyterlab notebooks
+
+lint: .venv/all
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+notebooks: .venv/all
+	$(BIN)/python tools/notebooks.py build $(ONLY)
+
+check-notebooks: .venv/all
+	$(BIN)/python tools/notebooks.py check $(ONLY)
+
+check-package: .venv/all
+	$(BIN)/python tools/check_package.py
+
+benchmarks: .venv/all
+	mkdir -p build
+	$(BIN)/python -m papermill notebooks/09_benchmarks.ipynb build/benchmarks.ipynb \
+		$(if $(TCB_NETWORKS),-r folder "$(TCB_NETWORKS)") -p seeds 10 -p slow_peers True \
+		-r sizes 1000,3000,10000,30000,100000 -r output notebooks/results
+
+lock: .venv/all
+	$(BIN)/python -m uv pip compile --quiet pyproject.toml --extra all --extra dev --universal \
+		--python-version 3.11 --no-header --no-annotate --output-file constraints.txt
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/core: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(INSTALL) .
+	touch $@
+
+.venv/all: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(INSTALL) ".[all,dev]"
+	touch .venv/core $@

@@ -1,0 +1,23 @@
+name: tcb
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - charset-normalizer>=3.3
+  - ipywidgets>=8.1
+  - jupyter>=1.1
+  - jupytext>=1.16
+  - loky>=3.4
+  - matplotlib-base>=3.9
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - papermill>=2.6
+  - psutil>=5.9
+  - scipy>=1.13
+  - sympy>=1.13
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - pip:
+      - --editable .

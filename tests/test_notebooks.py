@@ -1,0 +1,99 @@
+"""The committed notebooks and figures. tools/notebooks.py executes the lessons themselves."""
+
+import json
+import re
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import jupytext
+import nbformat
+import pandas as pd
+import pytest
+
+import tcb
+from tcb import paper
+from tcb.cli import main
+
+ROOT = Path(__file__).parent.parent
+LESSONS = sorted(ROOT.glob("notebooks/*.py"))
+
+
+@pytest.mark.parametrize(
+    "source", [*LESSONS, *ROOT.glob("coursework/source/*/*.py")], ids=lambda p: p.stem
+)
+def test_pairs_are_in_step_and_fit_to_publish(source):
+    def content(notebook):
+        keys = ("tags", "nbgrader")
+        return [(c.cell_type, c.source, [c.metadata.get(k) for k in keys]) for c in notebook.cells]
+
+    text = source.with_suffix(".ipynb").read_text("utf-8")
+    notebook = nbformat.reads(text, 4)
+    assert content(notebook) == content(jupytext.read(source)), "run: make notebooks"
+    assert len(text.encode()) < 1_000_000
+    assert not re.search(r'[" ]/(home|root|tmp|work|Users)/|site-packages|"papermill": ', text)
+    if source in LESSONS:
+        code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+        assert code[0].metadata.tags == ["parameters"]
+        assert all(cell.execution_count for cell in code)
+        assert notebook.cells[-1].source.count("<details>") in (2, 3)
+
+
+def test_the_committed_figures_equal_a_fresh_run(tmp_path, monkeypatch):
+    # A broken kernel of the user's own, under the usual name, must not be used.
+    kernel = tmp_path / "jupyter" / "kernels" / "python3"
+    kernel.mkdir(parents=True)
+    spec = {"argv": [sys.executable, "-c", "exit(1)"], "display_name": "x", "language": "python"}
+    (kernel / "kernel.json").write_text(json.dumps(spec))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    out = tmp_path / "mes résultats"
+    assert main(["reproduce", "--out", str(out)]) == 0
+    assert {p.name for p in out.iterdir()} == {p.name for p in (ROOT / "figures").iterdir()}
+    for file in out.glob("*.csv"):
+        fresh, committed = pd.read_csv(file), pd.read_csv(ROOT / "figures" / file.name)
+        if file.name == "run.csv":  # its other rows are rounded text that shifts with the platform
+            fresh, committed = fresh[:3], committed[:3]
+        pd.testing.assert_frame_equal(fresh, committed, rtol=1e-4, atol=2e-5, obj=file.name)
+    table = pd.read_csv(out / "table1_voltages.csv").round({"v_pu": 4, "angle_rad": 5})
+    assert list(table.itertuples(index=False)) == [
+        (k, *row) for k, row in enumerate(paper.TABLE_I, 1)
+    ]
+    verdicts = pd.read_csv(out / "paper_numbers.csv").set_index("quantity")["verdict"]
+    assert list(verdicts[verdicts == "differs"].index) == [
+        "Initial slack of b5's node, in the text"
+    ]
+
+    before = {p.name: p.read_bytes() for p in out.iterdir()}
+    assert main(["reproduce", "--out", str(out), "-p", "initial_s", "1,2"]) == 2
+    assert main(["reproduce", "--out", str(out), "-p", "gain", "1"]) == 2
+    assert {p.name: p.read_bytes() for p in out.iterdir()} == before
+
+
+def test_verdicts_follow_the_run(tmp_path):
+    assert (
+        main(["reproduce", "--out", str(tmp_path), "-p", "initial_s", "random", "-p", "K", "1e6"])
+        == 0
+    )
+    verdicts = pd.read_csv(tmp_path / "paper_numbers.csv").set_index("quantity")["verdict"]
+    assert set(verdicts[["Setting: K", "Opened by the dynamics", "Table I: v of node 8"]]) == {
+        "differs"
+    }
+
+
+def test_another_network_with_odd_labels(tmp_path):
+    network = tcb.synthetic_feeder(6)
+    odd = ["=1+1", r"$\bad{$", "<b>", "$x_", "é", "f", "g", "h"]
+    tcb.save(replace(network, buses=odd[:6], branches=odd), tmp_path / "net")
+    assert (
+        main(["reproduce", "--out", str(tmp_path / "out"), "-p", "network", str(tmp_path / "net")])
+        == 0
+    )
+    assert pd.read_csv(tmp_path / "out" / "table1_voltages.csv")["node"][0] == "'=1+1"
+    assert pd.read_csv(tmp_path / "out" / "paper_numbers.csv").empty
+
+
+def test_copying_the_course_keeps_a_students_work(tmp_path):
+    (mine := tmp_path / "01_the_problem.ipynb").write_text("my work")
+    assert main(["course", str(tmp_path)]) == 0
+    assert mine.read_text() == "my work"
+    assert sorted(p.stem for p in tmp_path.iterdir()) == [p.stem for p in LESSONS]

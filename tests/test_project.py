@@ -1,0 +1,101 @@
+"""The docs, the environment files and the package's layers, held to the code."""
+
+import ast
+import os
+import pkgutil
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+import tcb
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+
+
+def test_environment_yml_matches_pyproject():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    conda = [entry.replace("matplotlib-base", "matplotlib") for entry in conda]
+    assert conda == [f"python{PROJECT['requires-python']}", "pip", *PROJECT["dependencies"]]
+    assert pip == {"pip": ["--editable ."]}
+
+
+def test_every_requirement_is_pinned_and_all_has_every_extra():
+    extras = PROJECT["optional-dependencies"]
+    assert set(extras["all"]) == {
+        r for name in extras.keys() - {"all", "dev"} for r in extras[name]
+    }
+    pins = dict(re.findall(r"^([\w.-]+)==(\S+)", (ROOT / "constraints.txt").read_text(), re.M))
+    for wanted in map(Requirement, [*PROJECT["dependencies"], *extras["all"], *extras["dev"]]):
+        assert pins[wanted.name] in wanted.specifier
+
+
+def test_the_citation_names_this_version_and_the_papers_authors():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == tcb.__version__
+    assert len(citation["references"][0]["authors"]) == 5
+
+
+def test_the_index_maps_every_equation_to_a_lesson_and_to_code():
+    text = (ROOT / "docs" / "equations.md").read_text("utf-8")
+    rows = re.findall(r"^\| \((\d+)\) \|.*\| \[\d\]\((.+?)\) \| `(.+?)` \|$", text, re.M)
+    assert [int(number) for number, _, _ in rows] == list(range(1, 37))
+    for number, lesson, name in rows:
+        notebook = (ROOT / "docs" / lesson).read_text("utf-8")
+        assert re.search(rf"qquad \({number}\)|Eq\. \({number}\)", notebook), number
+        cited = re.findall(r"\((\d+)\)(?:-\((\d+)\))?", pkgutil.resolve_name(name).__doc__)
+        assert any(int(a) <= int(number) <= int(b or a) for a, b in cited), (number, name)
+
+
+def test_imports_point_one_way():
+    graph = {}
+    for file in (ROOT / "tcb").rglob("*.py"):
+        module = ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        graph[module] = {
+            name
+            for node in ast.walk(ast.parse(file.read_text("utf-8")))
+            if isinstance(node, ast.ImportFrom)
+            for alias in node.names
+            for name in (node.module, f"{node.module}.{alias.name}")
+        } - {"tcb", module}
+    order = list(TopologicalSorter(graph).static_order())  # raises on a cycle
+    layers = [order.index(f"tcb.{name}") for name in ("network", "topology", "powerflow", "solve")]
+    assert layers == sorted(layers)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+SNIPPET = re.compile(r"^```(python|console|csv)(?: (\S+))?\n(.*?)^```", re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if SNIPPET.search(p.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_snippets_run(page, tmp_path):
+    """Python blocks run in turn, and so do console blocks; a csv block is written to its file."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    options = {"cwd": tmp_path, "check": True, "env": os.environ | {"PATH": path}}
+    program = ""
+    for language, file, code in SNIPPET.findall(page.read_text("utf-8")):
+        if language == "csv":
+            (tmp_path / file).parent.mkdir(exist_ok=True)
+            (tmp_path / file).write_text(code, encoding="utf-8")
+        elif language == "python":
+            program += code
+        else:
+            for line in code.splitlines():
+                subprocess.run(shlex.split(line, comments=True), **options)
+    subprocess.run([sys.executable, "-c", program], **options)
