@@ -90,6 +90,7 @@ if len(net.branches) <= 20:
     axes.set_xticks(range(len(net.branches)), net.branches, parse_math=False)
     axes.set_yticks(range(len(A_R)), np.array(net.buses)[~net.source], parse_math=False)
 axes.set(xlabel="Branch", ylabel="Node", title=r"$\mathbf{A}_R$, Eq. (36) with every $b_k=1$")
+plt.show()
 
 # %% [markdown]
 # Closing the right *number* of branches is not enough. The closed columns of $\mathbf A_R$ form a
@@ -164,9 +165,11 @@ explore(draw_ranking, load=([0.25, 0.5, 1, 1.5, 2, 3, 4], 1))
 # does not scale, because each new tie multiplies the count.
 
 # %%
-sizes = np.array([30, 100, 300, 1000, 3000])
-digits = np.array([topology.log10_count(tcb.synthetic_feeder(size)) for size in sizes])
-table({"buses": sizes, "digits in the count": digits.astype(int) + 1})
+sizes = np.array([300, 1000, 3000, 10_000])
+digits = np.array(
+    [topology.log10_count(tcb.synthetic_feeder(size, ties=size // 30)) for size in sizes]
+)
+table({"buses": sizes, "ties": sizes // 30, "digits in the count": digits.astype(int) + 1})
 
 # %% [markdown]
 # So we need a method that does not visit every tree. The paper's idea is to let the branch states
@@ -186,7 +189,8 @@ table({"buses": sizes, "digits in the count": digits.astype(int) + 1})
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **2. Derive.** If every voltage stayed at 1 pu, how would halving all loads change the losses?
 # Is the true change larger or smaller?
 #
@@ -201,7 +205,8 @@ table({"buses": sizes, "digits in the count": digits.astype(int) + 1})
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **3. Code.** Which branch is closed in every radial configuration, and why?
 #
 # <details><summary>Solution</summary>

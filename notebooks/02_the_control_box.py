@@ -25,8 +25,8 @@
 
 # %% tags=["parameters"]
 K = 1.0  # the gain of Eq. (13)
-start = "-1.5, 1.5"  # x and u
-initial_zeta = 0.0
+start = "-1.0, -1.5"  # x and u
+initial_zeta = 5.0
 
 # %%
 import matplotlib.pyplot as plt
@@ -58,7 +58,8 @@ start = numbers(start)
 # %%
 x, u = sp.symbols("x u", real=True)
 f, g = (x - 2) ** 2 + (u - 1) ** 2, x**2 + u**2 - 1
-problem = Problem(f, [x, u], g=[g], h=[(-0.8, u, 0.8)])
+limits = (-sp.Rational(4, 5), u, sp.Rational(4, 5))
+problem = Problem(f, [x, u], g=[g], h=[limits])
 
 # %% [markdown]
 # ## From a problem to errors
@@ -106,8 +107,8 @@ equation(r"\mathbf J", J)
 # %% [markdown]
 # ## The Lyapunov argument
 #
-# Instead of solving (9), let $\mathbf z$ move in an artificial time $t$. A dot means $d/dt$. The
-# chain rule gives, in turn,
+# Instead of solving (9), let $\mathbf z$ move in an artificial time $t$ (no relation of the slack
+# $t_1$). A dot means $d/dt$. The chain rule gives, in turn,
 #
 # $$\dot w=\mathbf e^T\dot{\mathbf e} \qquad (10)$$
 #
@@ -161,7 +162,7 @@ def draw_landscape(axes, zeta):
 def draw_runs(initial_zeta):
     figure, axes = plt.subplots(figsize=(6, 4.2))
     draw_landscape(axes, initial_zeta)
-    for point in (start, (-1.5, -1.5), (2, -1.5), (2, 1.8), (0.1, -0.3)):
+    for point in (start, (-1.5, 0.5), (2, -1.5), (2, 1.8), (0.1, -0.3)):
         z = problem.solve(point, initial_zeta, K=K).trajectory.z
         axes.plot(z[:, 0], z[:, 1], "-o", color=style.BLUE, markevery=[-1])
     return figure
@@ -170,9 +171,10 @@ def draw_runs(initial_zeta):
 explore(draw_runs, initial_zeta=(sorted({-4, 0, 2, 4, 8, initial_zeta}), initial_zeta))
 
 # %% [markdown]
-# Every run ends on the circle, so the constraints hold. But they end at *different* points. Because
-# $\zeta$ is free, it simply moves to meet $f$, and $e_1=f-\zeta$ vanishes whatever $f$ is. Every
-# feasible point is a zero of $w$. Remember this: lessons 6 and 7 turn on it.
+# Every run ends on the circle, so the constraints hold: the end is *feasible*. But they end at
+# *different* points. Because $\zeta$ is free, it simply moves to meet $f$, and $e_1=f-\zeta$
+# vanishes whatever $f$ is. Every feasible point is a zero of $w$. Remember this: lessons 6 and 7
+# turn on it.
 
 # %%
 solution = problem.solve(start, initial_zeta, K=K)
@@ -212,7 +214,7 @@ explore(draw_history, K=(sorted({0.01, 0.1, 1, 10, 100, K}), K))
 # %%
 rows = []
 for weight in (1, 10, 30):
-    steep = Problem(f, [x, u], g=[weight * g], h=[(-0.8, u, 0.8)])
+    steep = Problem(f, [x, u], g=[weight * g], h=[limits])
     flow = steep.solve(start, initial_zeta).trajectory.flow
     runs = {name: solve_ivp(flow.rate, (0, 5), flow.start, name) for name in ("RK45", "LSODA")}
     rows.append({"weight of g": weight} | {f"{name} steps": len(r.t) for name, r in runs.items()})
@@ -237,7 +239,8 @@ table(rows)
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **2. Derive.** Write out the row of (13) for $\zeta$. What does it make $\zeta$ do?
 #
 # <details><summary>Solution</summary>
@@ -249,7 +252,8 @@ table(rows)
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **3. Code.** Start from $(2,-1.5)$ with $\zeta=-50$ and with $\zeta=4$. Which ends lower?
 #
 # <details><summary>Solution</summary>

@@ -79,7 +79,7 @@ equation(r"\mathbf C(\mathbf b)", A_R * A_R.T, 15)
 #
 # $$Y=G+jB \qquad (16)$$
 #
-# The state scales it, so that a half-closed branch conducts half as well. SymPy writes $i$ for $j$.
+# The state scales it, so that a half-closed branch conducts half as well.
 
 # %%
 equation("Y_b", sym.branch_admittance(), 17)
@@ -246,7 +246,8 @@ explore(draw_between, b5=([k / 10 for k in range(11)], 0.3))
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **2. Derive.** Show that $P_{ij}+P_{ji}$ is the branch's losses in Eq. (30).
 #
 # <details><summary>Solution</summary>
@@ -259,7 +260,8 @@ explore(draw_between, b5=([k / 10 for k in range(11)], 0.3))
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **3. Code.** Find where $\tfrac12\varepsilon_3^2$ has zero slope. Which of those points is a
 # ridge?
 #

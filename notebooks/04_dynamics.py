@@ -225,8 +225,8 @@ low = flow.whole(end.y[:, -1])[model.columns["b"]] < 0.5
 say(f"With Eq. (32) as printed, the states below one half are {', '.join(net.labels(low))}.")
 
 # %% [markdown]
-# So that misprint is harmless, and so are the two readings of the degree. Eq. (31) is the one that
-# must not be taken literally.
+# So that misprint is harmless, as are the choices of degree and of leaf slack. The angles, Eq. (31)
+# and the bound on $s$ do have to be read our way for the paper's result to appear.
 #
 # ## Exercises
 #
@@ -241,7 +241,8 @@ say(f"With Eq. (32) as printed, the states below one half are {', '.join(net.lab
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **2. Derive.** Find $\partial\varepsilon_5/\partial b$. Can it be negative?
 #
 # <details><summary>Solution</summary>
@@ -255,7 +256,8 @@ say(f"With Eq. (32) as printed, the states below one half are {', '.join(net.lab
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **3. Code.** Check one entry of `model.system.gradient(z)` against a finite difference of $w$.
 #
 # <details><summary>Solution</summary>

@@ -145,8 +145,8 @@ rows = list(range(net.n_nodes)) if is_paper else list(range(len(buses)))
 voltages = pd.DataFrame({"node": [*nodes, "14"] if is_paper else buses})
 voltages["v_pu"], voltages["angle_rad"] = rest.block("v")[rows], rest.block("theta")[rows]
 tables["table1_voltages"] = voltages
-printed = pd.DataFrame(paper.TABLE_I, columns=["paper's v", "paper's angle"]) if is_paper else None
-table(pd.concat([voltages, printed], axis=1).head(20), digits=5)
+printed = pd.DataFrame({"paper's v": f"{v:.4f}", "paper's angle": a} for v, a in paper.TABLE_I)
+table(voltages.join(printed) if is_paper else voltages.head(20), digits=5)
 
 # %% [markdown]
 # At the paper's end time the run is close to rest, but not quite there.
@@ -187,6 +187,8 @@ say(
 )
 
 # %% [markdown]
+# The one difference is between the paper's text and its own printed start, as lesson 4 explained.
+#
 # ## The branches opening
 #
 # A line's width is its state $b$; it turns red and dashed below one half.
@@ -245,7 +247,8 @@ if output:
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **2. Derive.** The losses are tiny beside $\zeta=1$. Use Eq. (35) to estimate $\zeta$ at $Kt=1$.
 #
 # <details><summary>Solution</summary>
@@ -257,7 +260,8 @@ if output:
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **3. Code.** Check the voltages at rest against the sweep of lesson 1.
 #
 # <details><summary>Solution</summary>

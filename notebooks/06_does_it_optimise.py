@@ -182,6 +182,7 @@ right.bar(part.index, 1 - bottom, bottom=bottom, label="no answer", color=style.
 right.set(xlabel="Distance of the start", ylabel="Share of runs")
 right.xaxis.set_major_locator(plt.MaxNLocator(integer=True))
 figure.legend(loc="outside upper right", ncols=3)
+plt.show()
 
 # %% [markdown]
 # The optimum is reached only from starts close to it.
@@ -227,7 +228,8 @@ table(pd.DataFrame(rows).drop(columns="Losses (pu)"))
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **2. Derive.** Twelve slacks are drawn from three values each. What is the chance of drawing the
 # optimum's, and how many starts give an even chance of that?
 #
@@ -241,7 +243,8 @@ table(pd.DataFrame(rows).drop(columns="Losses (pu)"))
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **3. Code.** If none of 500 runs finds the optimum, how high might the true rate still be?
 #
 # <details><summary>Solution</summary>

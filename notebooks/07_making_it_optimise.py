@@ -45,14 +45,14 @@ net = tcb.load(network)
 # ## First repair: a rising $\zeta$
 #
 # The trouble was that $\zeta$ runs up to meet the objective $f$. So hold it still, *below* the
-# least feasible value $f^*$. Now $w$ cannot reach zero, and the flow must trade the constraints
-# against a low $f$. The true optimum has $w=\tfrac12(f^*-\zeta)^2$, so the least $w$ is at most
-# that, and
+# least feasible value $f_{\min}$. Now $w$ cannot reach zero, and the flow must trade the
+# constraints against a low $f$. The true optimum has $w=\tfrac12(f_{\min}-\zeta)^2$, so the least
+# $w$ is at most that, and
 #
-# $$\zeta+\sqrt{2w}\le f^*.$$
+# $$\zeta+\sqrt{2w}\le f_{\min}.$$
 #
-# We may therefore raise $\zeta$ by $\sqrt{2w}$ without passing $f^*$, and repeat (Morrison, 1968).
-# Here is the circle problem of lesson 2 again.
+# We may therefore raise $\zeta$ by $\sqrt{2w}$ without passing $f_{\min}$, and repeat (Morrison,
+# 1968). Here is the circle problem of lesson 2 again.
 
 # %%
 x, u = sp.symbols("x u", real=True)
@@ -61,7 +61,7 @@ rising = circle.solve([-1.5, 1.5], zeta=0, rising=True)
 least = (np.sqrt(5) - 1) ** 2
 figure, axes = plt.subplots(figsize=(5.4, 3))
 axes.semilogy([least - run.z[0, 2] for run in rising.rounds], "o-")
-axes.set(xlabel="Round", ylabel=r"$f^*-\zeta$")
+axes.set(xlabel="Round", ylabel=r"$f_{\min}-\zeta$")
 axes.xaxis.set_major_locator(plt.MaxNLocator(integer=True))
 say(f"Rising ζ ends at f = {rising.f:.5f}. The least f is {least:.5f}.")
 
@@ -87,12 +87,12 @@ table([{"Rounds": len(rounds)} | dynamics.Run(model, rounds[-1]).summary()])
 # at $b=0$. The constant $\rho$ (rho) says how much a half-open switch resists.
 
 # %%
-equation("R(b)", sym.switched_resistance())
+equation("r_b", sym.switched_resistance())
 
 # %% [markdown]
 # From here on $f$ is a branch's current, as in lesson 1. Currents in a resistive network arrange
 # themselves to make the heat least (Thomson's principle). So the losses $L(\mathbf b)$ are the
-# least sum of $R\,|f|^2$ over all currents that serve the loads, and one linear solve finds them.
+# least sum of $r_b\,|f|^2$ over all currents that serve the loads, and one linear solve finds them.
 # Because the currents are at a minimum, their shifting has no first-order effect on $L$, and we may
 # differentiate with $f$ held fixed.
 
@@ -114,12 +114,14 @@ equation(r"\frac{\partial L}{\partial b}", sym.switched_slope())
 # The losses themselves are the Lyapunov function, and radiality is built in. This is the
 # Frank–Wolfe method in continuous time; we claim nothing new for it. At a tree, $L$ is that tree's
 # losses whatever $\rho$ is. Move $\rho$, which is in units of the median resistance, and see where
-# the flow goes from all branches closed.
+# the flow goes from an average of twenty random trees.
 
 
 # %%
 def draw_flow(rho):
-    points = list(treeflow.follow(net, [rho] * 300, step=0.02))
+    rng = np.random.default_rng(seed)
+    trees = [topology.spanning_tree(net, rng.random(len(net.branches))) for _ in range(20)]
+    points = list(treeflow.follow(net, [rho] * 300, step=0.02, start=np.mean(trees, axis=0)))
     figure, (left, right) = plt.subplots(1, 2, figsize=(8.6, 3.4))
     left.plot(0.02 * np.arange(300), [net.base_kw * point.losses for point in points])
     left.set(xlabel="Artificial time", ylabel="$L$ (kW)")
@@ -130,10 +132,10 @@ def draw_flow(rho):
 explore(draw_flow, rho=([0.01, 0.1, 1, 10, 100, 1000], 0.1))
 
 # %% [markdown]
-# $L$ rises at first, because all branches closed is not an average of trees: it has too much
-# copper. A small $\rho$ makes half-open switches cheap, and the flow settles on a blend of trees. A
-# large $\rho$ makes them dear and forces a choice. So we raise $\rho$ slowly, letting the blend
-# guide the choice. There is no starting guess.
+# $L$ falls. A small $\rho$ makes half-open switches cheap, and the flow settles on a blend of
+# trees. A large $\rho$ makes them dear and forces a choice, which may be a hasty one. So we raise
+# $\rho$ slowly, letting the blend guide the choice. We also start with every branch closed, so that
+# there is no starting guess. That is not an average of trees, but the flow approaches them at once.
 
 # %%
 schedule = np.geomspace(*treeflow.RHO_RANGE, 300)
@@ -178,10 +180,10 @@ table(rows[:12], digits=1)
 
 # %% [markdown]
 # The prices are good for the small changes that matter. *Greedy* exchange takes improvements until
-# none is left, and may stop in a poor valley. *Annealing* chooses each exchange with a probability
-# proportional to $e^{-\Delta L/\tau}$. A high temperature $\tau$ lets it climb ridges, and cooling
-# settles it. `tcb` anneals the whole network, then reheats one region at a time, and keeps a change
-# only if a power flow confirms it.
+# none is left, and may stop in a poor valley. *Annealing* chooses each exchange at random, with a
+# probability proportional to $e^{-\Delta L/\tau}$. A high temperature $\tau$ lets it climb ridges,
+# and cooling settles it. `tcb` anneals the whole network, then reheats one region at a time, and
+# keeps a change only if a power flow confirms it.
 #
 # The default solver is the tree flow followed by annealing. Compare the stages on a harder network.
 
@@ -208,7 +210,7 @@ tcb.reconfigure(net, seed=seed, progress=False)
 # %% [markdown]
 # ## Exercises
 #
-# **1. Predict.** What happens if rising $\zeta$ starts *above* $f^*$?
+# **1. Predict.** What happens if rising $\zeta$ starts *above* $f_{\min}$?
 #
 # <details><summary>Solution</summary>
 #
@@ -221,7 +223,8 @@ tcb.reconfigure(net, seed=seed, progress=False)
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **2. Derive.** If any current $f$ could be sent around a loop, which would be best? What does that
 # say about the branch to open?
 #
@@ -236,7 +239,8 @@ tcb.reconfigure(net, seed=seed, progress=False)
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **3. Code.** Check that $L$ at a tree does not depend on $\rho$.
 #
 # <details><summary>Solution</summary>

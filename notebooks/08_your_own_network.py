@@ -30,6 +30,7 @@ seed = 0
 output = None  # a folder for the result
 
 # %%
+import warnings
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -115,12 +116,14 @@ else:
 if find_spec("pandapower"):
     import pandapower.networks
 
-    cigre = pandapower.networks.create_cigre_network_mv()
-    ours = tcb.reconfigure(cigre, **options)
-    switched = ours.apply_to(cigre)
+    warnings.filterwarnings("ignore", "tap_dependency_table")  # this net predates that column
+    rhine = pandapower.networks.mv_oberrhein()
+    ours = tcb.reconfigure(rhine, **options)
+    switched = ours.apply_to(rhine)
     pandapower.runpp(switched, numba=False)
     theirs = 1000 * (switched.res_line.pl_mw.sum() + switched.res_trafo.pl_mw.sum())
-    say(f"CIGRE, switched: {ours.losses_kw:.3f} kW; pandapower says {theirs:.3f} kW.")
+    say(f"Oberrhein: {ours.initial_losses_kw:.3f} kW becomes {ours.losses_kw:.3f} kW.")
+    say(f"pandapower makes that {theirs:.3f} kW.")
 else:
     say("To run this cell: pip install pandapower")
 
@@ -205,7 +208,8 @@ table(scenarios[["factor", "open", "losses_kw", "min_voltage_pu", "error"]], dig
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **2. Derive.** Why does `max_switchings=3` give the same answer as 2 from a radial state?
 #
 # <details><summary>Solution</summary>
@@ -218,7 +222,8 @@ table(scenarios[["factor", "open", "losses_kw", "min_voltage_pu", "error"]], dig
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **3. Code.** Find the fewest switchings that bring 90 % of the possible saving on `meshy`.
 #
 # <details><summary>Solution</summary>

@@ -327,6 +327,7 @@ for k, (name, part) in enumerate(both.groupby("method", sort=False)):
 panels[0].set_xscale("symlog", linthresh=0.01)
 panels[1].set(xscale="log", ylim=(len(order) - 0.5, -0.5))
 figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+plt.show()
 
 # %% [markdown]
 # A missing mark means that the method found no answer or was not tried.
@@ -372,7 +373,8 @@ table(full["facts"], digits=3)
 # ```
 #
 # </details>
-#
+
+# %% [markdown]
 # **2. Code.** Fit seconds $\propto$ buses$^k$ to the full run. How near is $k$ to 1?
 #
 # <details><summary>Solution</summary>

@@ -5,10 +5,12 @@ import os
 import re
 import subprocess
 import sys
+import sysconfig
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 from tcb.cases import synthetic_feeder
@@ -58,11 +60,14 @@ def assign(students: Sequence[str], course: str | Path) -> list[Path]:
     course = Path(course)
     copy_new(shipped("coursework"), course, "nbgrader_config.py", "source/*/*.ipynb")
     names = [path.name for path in sorted((course / "source").glob("[!.]*/"))]
+    # nbgrader calls alembic by name, and this environment need not have been activated.
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
+    options: dict[str, Any] = {"cwd": course, "env": os.environ | {"PATH": path}, "text": True}
     for name in names:
         # An assignment that has been released stays as it is, since students may hold it.
         if not (course / "release" / name).exists():
             command = [sys.executable, "-m", "nbgrader", "generate_assignment", name]
-            done = subprocess.run(command, cwd=course, capture_output=True, text=True)
+            done = subprocess.run(command, capture_output=True, **options)
             if done.returncode:
                 raise InputError(f"nbgrader could not release {name}:\n{done.stderr}")
     handouts = [course / "handouts" / student for student in students]

@@ -31,7 +31,7 @@ from tcb.topology import degrees, spanning_tree
 def equation(name: str, expression: Any, number: object = None) -> None:
     """Show `name` (LaTeX) = a SymPy expression, with the paper's equation number."""
     tag = "" if number is None else rf"\qquad ({number})"
-    display(Math(f"{name} = {sp.latex(expression)} {tag}"))
+    display(Math(f"{name} = {sp.latex(expression, imaginary_unit='j')} {tag}"))
 
 
 def say(text: str) -> None:

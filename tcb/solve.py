@@ -1,8 +1,10 @@
 """`reconfigure` and `pareto_front`: check the request, run a method, and judge what it found."""
 
 import time
+import warnings
 from collections import Counter
 from dataclasses import replace
+from importlib.util import find_spec
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PAPER_STARTS = 20  # for each unit of effort
+_SLOW_UNCOMPILED = 200  # buses
 _PROOF_SIZE = 5e6  # configurations × nodes that are enumerated when a search finds nothing valid
 
 
@@ -134,6 +137,8 @@ class _Job:
             raise InputError(f"v_min ({limits.v_min}) is above v_max ({limits.v_max}).")
         self.given: Network = load(network)
         self.method, self.seed, self.effort, self.limits = method, seed, effort, limits
+        if len(self.given.buses) > _SLOW_UNCOMPILED and not find_spec("numba"):
+            warnings.warn("This is far faster with numba. Run: pip install numba", stacklevel=3)
         self.started = time.perf_counter()
         # The paper's random starts are drawn node by node, in the user's order.
         plain: tuple[Network, Array] = self.given, np.arange(len(self.given.branches))

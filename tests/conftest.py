@@ -1,10 +1,17 @@
 import csv
 import os
+import sysconfig
 from pathlib import Path
 
 import pytest
 
 import tcb
+
+
+@pytest.fixture
+def activated(monkeypatch):
+    """This environment's commands on the path, as in a user's shell."""
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
 
 
 @pytest.fixture(scope="session")

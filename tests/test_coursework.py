@@ -52,7 +52,7 @@ def slipped(_, source):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_marks(tmp_path, name):
+def test_marks(tmp_path, name, activated):
     adas = typed_numbers("ada")
 
     def with_adas_numbers(cell, source):

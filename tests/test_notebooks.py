@@ -36,7 +36,7 @@ def test_pairs_are_in_step_and_fit_to_publish(source):
         code = [cell for cell in notebook.cells if cell.cell_type == "code"]
         assert code[0].metadata.tags == ["parameters"]
         assert all(cell.execution_count for cell in code)
-        assert notebook.cells[-1].source.count("<details>") in (2, 3)
+        assert text.count("<details>") in (2, 3)
 
 
 def test_the_committed_figures_equal_a_fresh_run(tmp_path, monkeypatch):

@@ -1,7 +1,6 @@
 """The docs, the environment files and the package's layers, held to the code."""
 
 import ast
-import os
 import pkgutil
 import re
 import shlex
@@ -84,10 +83,9 @@ SNIPPET = re.compile(r"^```(python|console|csv)(?: (\S+))?\n(.*?)^```", re.M | r
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if SNIPPET.search(p.read_text("utf-8"))], ids=lambda page: page.name
 )
-def test_snippets_run(page, tmp_path):
+def test_snippets_run(page, tmp_path, activated):
     """Python blocks run in turn, and so do console blocks; a csv block is written to its file."""
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    options = {"cwd": tmp_path, "check": True, "env": os.environ | {"PATH": path}}
+    options = {"cwd": tmp_path, "check": True}
     program = ""
     for language, file, code in SNIPPET.findall(page.read_text("utf-8")):
         if language == "csv":

@@ -43,6 +43,8 @@ def executed(source: Path) -> nbformat.NotebookNode:
         for output in cell.get("outputs", []):
             if output.get("name") == "stderr":
                 raise SystemExit(f"{source.name} warns: {output.text}")
+            if output.output_type == "execute_result" and list(output.data) == ["text/plain"]:
+                raise SystemExit(f"{source.name} shows a stray value: {output.data}")
             # A widget lives only as long as its kernel; its still picture stays.
             output.get("data", {}).pop(WIDGET, None)
     return lesson

@@ -130,7 +130,7 @@ class Table:
             if "" not in units and stems & set(names.split()) and _compact(cell) not in known:
                 message = f'"{cell}" needs a unit that tcb knows, as in {column}'
                 if required or column == "rating_a":
-                    self.fail(None, f"{message}. Convert the column, or rename it if it is other.")
+                    self.fail(None, f"{message}. Convert it, or rename it if it is not that.")
         if required:
             self.fail(None, f'the header has no column "{column}".')
 

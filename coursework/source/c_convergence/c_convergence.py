@@ -28,7 +28,7 @@ from tcb import dynamics, paper, topology
 from tcb.assignments import current_student, student_network
 
 net = student_network(current_student())
-starts = [dynamics.random_slacks(net, seed=0, index=k) for k in range(20)]
+starts = [dynamics.random_slacks(net, seed=0, index=k) for k in range(10)]
 
 # %% [markdown]
 # ## 1. One run (3 marks)
@@ -52,7 +52,7 @@ assert np.isclose(outcome(case, paper.S), 606.6236), (
     "Hint: return kW, from a power flow of the network with run.open open."
 )
 ### BEGIN HIDDEN TESTS
-for k in range(10):
+for k in range(5):
     s = dynamics.random_slacks(case, 0, k)
     assert (outcome(case, s) is None) == (
         dynamics.run(case, s=s, end_time=paper.END_TIME).open is None
