@@ -178,7 +178,7 @@ table(measured["growth"], digits=2)
 case, facts = tcb.load("civanlar16"), {}
 for name, end_time in (("to the paper's end time", paper.END_TIME), ("to rest", None)):
     ratios = []
-    for _ in range(3 * seeds if slow_peers else 1):
+    for _ in range(3 * seeds if slow_peers else 3):
         run, ours = timed(dynamics.run, case, s=paper.S, end_time=end_time)
         flow, span = run.trajectory.flow, (0, run.trajectory.t[-1])
         bare = timed(
@@ -265,12 +265,14 @@ if slow_peers:
         timed(studies.random_starts, case, workers=n, progress=False)[1] for n in (1, 2, 2, 1)
     ]
     facts["Speed-up of the 500-start study on two workers"] = sum(seconds[::3]) / sum(seconds[1:3])
-    hardest = runs[runs["method"] == "default"].nlargest(1, "excess")["network"].item()
-    net = next(net for net in networks if net.name == hardest)
-    worst = max(
-        tcb.reconfigure(net, seed=k, effort=10, progress=False).losses_kw for k in range(seeds)
-    )
-    facts[f"Worst excess % on {hardest} at effort 10"] = 100 * (worst / reference[hardest] - 1)
+
+# %%
+inexact = set(runs.query("method == 'default' and excess > 0.001")["network"])
+for net in networks:
+    if slow_peers and net.name in inexact:  # does more effort close what is left?
+        more = [tcb.reconfigure(net, seed=k, effort=5, progress=False) for k in range(seeds)]
+        excess = 100 * (max(result.losses_kw for result in more) / reference[net.name] - 1)
+        facts[f"Worst excess % on {net.name} at effort 5"] = excess
 measured["facts"] = {"quantity": list(facts), "value": list(facts.values())}
 
 # %%

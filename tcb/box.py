@@ -151,9 +151,10 @@ def integrate(
                     solver.step()
                 except ValueError:  # the errors are not finite where the step leads
                     break
-                if solver.t == t or not np.isfinite(solver.y).all():
+                variation = float(abs(solver.y - y).max())
+                if solver.t == t or not variation < np.inf:
                     break
-                slow = bool(abs(solver.y - y).max() < tolerance * K * (solver.t - t))
+                slow = bool(variation < tolerance * K * (solver.t - t))
                 t, y = solver.t, solver.y
                 times.append(t)
                 states.append(y)

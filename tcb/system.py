@@ -72,6 +72,8 @@ class System:
     ) -> None:
         self.placements, self.lower, self.upper, self.size = placements, lower, upper, size
 
+        self._last = b"", (np.zeros(0), np.zeros(0))
+
         def joined(pick: Callable[[Placement], Array], size: int) -> Array:
             return np.concatenate([pick(p).ravel() for p in placements]) % (size + 1)
 
@@ -85,6 +87,13 @@ class System:
         )
 
     def _evaluate(self, z: Array) -> tuple[Array, Array]:
+        """e with its spare row, and the entries of J.
+
+        The last answer is kept: an integrator asks for its Jacobian where it has just been.
+        """
+        key, answer = self._last
+        if key == (point := z.tobytes()):
+            return answer
         values, slopes = [], []
         for p in self.placements:
             stack = p.kernel.values_and_first(*z[p.columns], *p.data)
@@ -92,11 +101,12 @@ class System:
             slopes.append(stack[len(p.rows) :].ravel())
         errors = np.bincount(self._value_rows, np.concatenate(values), self.size + 1)
         errors[-1] = 0
-        return errors, np.concatenate(slopes)
+        self._last = point, (answer := (errors, np.concatenate(slopes)))
+        return answer
 
     def errors(self, z: Array) -> Array:
         """e(z)."""
-        return self._evaluate(z)[0][:-1]
+        return self._evaluate(z)[0][:-1].copy()
 
     def w(self, z: Array) -> float:
         """Eq. (8)."""
