@@ -200,7 +200,8 @@ table([{"Reading": name} | one.summary() for name, one in runs.items()])
 # %% [markdown]
 # A run counts as `radial` only if every $b$ is within 0.01 of 0 or 1, the closed branches form a
 # tree, and the errors are gone. `fractional` means that some $b$ is stuck in between, and `stalled`
-# that a tree was reached but errors remain.
+# that a tree was reached but errors remain. A run can also end `not radial`, with clear states that
+# leave a loop or an island, or `unfinished`, if its time ran out with errors left.
 #
 # That leaves the printed Eq. (32). Its $\varepsilon_4$ term is zero, so taking it literally removes
 # $\varepsilon_5$ from the rates of the voltages. That is no longer a gradient, so we hand it to

@@ -33,7 +33,7 @@ initial_s = None  # as in lesson 5
 starts = 500
 seed = 0
 leaf_slack = 0  # the paper's text has 1, and its printed vector 0
-linear_degree = False
+linear_starts = 200  # a second study, with the linear degree
 workers = None  # None: all cores
 
 # %%
@@ -103,12 +103,8 @@ for k in returned.index[returned["status"] != "radial"]:  # give the slow ones t
     returned.loc[k, ["status", "open"]] = list(outcome(net, own_slacks[k], None).values())
 same = returned["open"] == ranking["open"][:200]
 say(f"{same.sum()} of {len(same)} configurations come back from their own slacks. The others:")
-table(
-    ranking[:200]
-    .assign(outcome=returned["status"])[~same]
-    .head(8)[["rank", "open", "losses_kw", "outcome"]],
-    0,
-)
+others = ranking[:200].assign(outcome=returned["status"])[~same]
+table(others[["rank", "open", "losses_kw", "outcome"]].head(8), digits=0)
 
 # %% [markdown]
 # The exceptions are among the very worst configurations; those with blank losses have no power-flow
@@ -120,33 +116,41 @@ table(
 # and each run stops at the paper's end time. A share measured on a sample is uncertain, so each has
 # its 95 % Wilson interval.
 
+
 # %%
-study = studies.random_starts(net, starts, seed, leaf_slack, linear_degree, **running).table()
-study["rank"] = [np.nan if o is None else rank_of[", ".join(o)] for o in study["open"]]
-
-
 def share(name, hits):
     low, high = binomtest(int(np.sum(hits)), len(hits)).proportion_ci(method="wilson")
     return {"Runs that": name, "Count": np.sum(hits), "95 % interval": f"{low:.1%} to {high:.1%}"}
 
 
-rounded = pd.Series([", ".join(net.labels(np.array(b) < 0.5)) for b in study["b"]]).map(rank_of)
-rows = [
-    share(f"end {status}", study["status"] == status) for status in sorted(set(study["status"]))
-]
-rows += [
-    share("find one of the six best", study["rank"] <= 6),
-    share("find the best", study["rank"] == 1),
-]
-rows.append(share("would be radial if each b were rounded", rounded.notna()))
-rows.append(share("would then be one of the six best", rounded <= 6))
-table(rows)
+# %%
+def random_study(count, linear_degree):
+    study = studies.random_starts(net, count, seed, leaf_slack, linear_degree, **running).table()
+    rounded = study["b"].map(lambda b: rank_of.get(", ".join(net.labels(np.array(b) < 0.5))))
+    rounded = rounded.astype(float)
+    study["rank"] = rounded.where(study["status"] == "radial")
+    hits = {f"end {status}": study["status"] == status for status in sorted(set(study["status"]))}
+    hits |= {"find one of the six best": study["rank"] <= 6, "find the best": study["rank"] == 1}
+    hits["would be radial if each b were rounded"] = rounded.notna()
+    hits["would then be one of the six best"] = rounded <= 6
+    table([share(name, which) for name, which in hits.items()])
+    return study
+
+
+study = random_study(starts, linear_degree=False)
 
 # %% [markdown]
-# The paper reports that "in a number of cases" the result was one of the six best. It does not say
-# how many runs it made, so our interval does not contradict it, and its code may differ from our
-# readings; try `linear_degree` and `leaf_slack` above. For scale, a configuration drawn blindly
-# from the 190 is among the six best 3 % of the time.
+# The paper reports that "in a number of cases" the result was one of the six best, and we see none.
+# But its code may follow the printed Eq. (33), whose degree is linear, so we owe that reading a
+# try.
+
+# %%
+linear_study = random_study(linear_starts, linear_degree=True)
+
+# %% [markdown]
+# That reading succeeds more often, and with `linear_starts = 1000` it does reach the fourth best.
+# The paper does not say how many runs it made, so our results do not contradict its report. For
+# scale, a configuration drawn blindly from the 190 is among the six best 3 % of the time.
 #
 # ## Where do runs end?
 #

@@ -223,9 +223,8 @@ def pandapower_loop(net, deadline):
         for tie in net.open:
             start = net
             for opened in switching.prices_kw(start, tie):  # only to list the loop
-                twin.line["in_service"] = closed = start.closed ^ np.isin(
-                    net.branches, [tie, opened]
-                )
+                closed = start.closed ^ np.isin(net.branches, [tie, opened])
+                twin.line["in_service"] = closed
                 if (kw := runpp_kw(twin)) < best - 1e-6:
                     best, net, improved = kw, net.with_open(net.labels(~closed)), True
                 if perf_counter() > deadline:
@@ -255,9 +254,8 @@ def fresh_process(name, **environment):
 if slow_peers:
     with TemporaryDirectory() as cache:
         for name in ("first ever, compiling", "with the compiled code cached"):
-            facts[f"Seconds for tcb solve, {name}"] = fresh_process(network, NUMBA_CACHE_DIR=cache)[
-                0
-            ]
+            seconds, _ = fresh_process(network, NUMBA_CACHE_DIR=cache)
+            facts[f"Seconds for tcb solve, {name}"] = seconds
     facts["Seconds for tcb solve, compiler off"] = fresh_process(network, NUMBA_DISABLE_JIT="1")[0]
     largest = networks[-1].files[0].parent if paths else networks[-1].name
     facts[f"Peak MB for tcb solve on {networks[-1].name}"] = fresh_process(largest)[1]
@@ -311,6 +309,8 @@ table(stages[stages["method"] == "default"].drop(columns="method"), digits=3)
 both = pd.concat([stages, full["peers"].rename(columns={"peer": "method"})], ignore_index=True)
 both["Excess losses (%)"] = both["median excess %"].fillna(both["excess %"]).clip(lower=0)
 both["Seconds"] = both["median seconds"].fillna(both["seconds"])
+
+# %%
 figure, panels = plt.subplots(1, 2, figsize=(9, 5), sharey=True)
 order = {name: k for k, name in enumerate(stages["network"].unique())}
 for k, (name, part) in enumerate(both.groupby("method", sort=False)):
@@ -318,15 +318,10 @@ for k, (name, part) in enumerate(both.groupby("method", sort=False)):
     for axes, column in zip(panels, ("Excess losses (%)", "Seconds"), strict=True):
         axes.plot(part[column], part["network"].map(order) + (k - 3) / 10, label=name, **look)
         axes.set(xlabel=column, yticks=list(order.values()), yticklabels=list(order))
-        axes.hlines(
-            np.arange(len(order) - 1) + 0.5,
-            0,
-            1,
-            style.GREY,
-            lw=0.3,
-            transform=axes.get_yaxis_transform(),
-        )
+        axes.set_yticks(np.arange(len(order)) + 0.5, minor=True)
+        axes.grid(axis="y", which="minor", linewidth=0.4)
 panels[0].set_xscale("symlog", linthresh=0.01)
+panels[0].set_xlim(-0.003, 1e4)
 panels[1].set(xscale="log", ylim=(len(order) - 0.5, -0.5))
 figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
 plt.show()
@@ -335,9 +330,9 @@ plt.show()
 # A missing mark means that the method found no answer or was not tried.
 #
 # **What the tree flow adds.** Alone, it gets within a few per cent with no starting guess and no
-# random numbers. Before annealing, it adds nothing that we can measure: annealing alone, from the
-# given state, ends as well. The default keeps it because it is cheap, and gives a good answer early
-# if you interrupt.
+# random numbers, and it beats greedy exchange on some networks and not on others. Before annealing,
+# it adds nothing that we can measure: annealing alone, from the given state, ends as well and
+# sooner. The default keeps it because it gives a good answer early, should you interrupt.
 
 # %%
 worst = stages.pivot(index="network", columns="method", values="worst excess %").loc[list(order)]

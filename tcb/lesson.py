@@ -45,7 +45,7 @@ def table(rows: Any, digits: int = 4) -> None:
 
     def cell(value: object) -> str:
         if isinstance(value, float):
-            return "" if np.isnan(value) else f"{value:,.{digits}f}"
+            return "" if np.isnan(value) else f"{value:z,.{digits}f}"
         return "" if value is None else as_html(str(value))
 
     display(HTML(frame.map(cell).to_html(index=False, escape=False, border=0)))

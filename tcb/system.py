@@ -72,7 +72,7 @@ class System:
     ) -> None:
         self.placements, self.lower, self.upper, self.size = placements, lower, upper, size
 
-        self._last = b"", (np.zeros(0), np.zeros(0))
+        self._last: tuple[bytes, tuple[Array, Array]] = b"", (np.zeros(0), np.zeros(0))
 
         def joined(pick: Callable[[Placement], Array], size: int) -> Array:
             return np.concatenate([pick(p).ravel() for p in placements]) % (size + 1)

@@ -158,3 +158,9 @@ def test_the_paper_method_names_what_is_outside_its_model(civanlar, change, caus
 def test_bad_starts_are_refused(civanlar, start):
     with pytest.raises(tcb.InputError):
         dynamics.run(civanlar, **start)
+
+
+def test_a_random_start_can_reach_the_fourth_best_as_lesson_6_says(civanlar):
+    model, s = Model(civanlar, linear_degree=True), dynamics.random_slacks(civanlar, 0, 452)
+    run = dynamics.run(model, s=s, end_time=paper.END_TIME)
+    assert ", ".join(run.open) == tcb.rank_configurations(civanlar)["open"][3]
