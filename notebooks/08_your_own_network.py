@@ -170,7 +170,7 @@ except tcb.NoConfigurationError as error:
 # once.
 
 # %%
-meshy = tcb.synthetic_feeder(60, seed=4, ties=10)
+meshy = tcb.synthetic_feeder(30, seed=3, ties=5)
 front = tcb.pareto_front(meshy, **options)
 front.draw()
 

@@ -61,7 +61,7 @@ compiled, has_pandapower = bool(find_spec("numba")), bool(find_spec("pandapower"
 paths = sorted(file.parent for file in Path(folder).glob("*/buses.csv")) if folder else []
 if folder and not paths:
     raise tcb.InputError(f"{folder} holds no folder with a buses.csv.")
-networks = [tcb.load(name) for name in [network, *(paths or ["synthetic150"])]]
+networks = [tcb.load(name) for name in [network, *(paths or ["synthetic150"] * compiled)]]
 networks.sort(key=lambda net: len(net.buses))
 measured = {}
 
@@ -145,11 +145,11 @@ table(measured["stages"], digits=3)
 # ## Growth with size
 #
 # If time and memory grow linearly, their values *per bus* stay level. Memory here is the most that
-# the solver allocates.
+# the solver allocates. Without numba this would take minutes, so it is skipped.
 
 # %%
 rows = []
-for size in np.atleast_1d(numbers(sizes)).astype(int) // (1 if compiled else 20):
+for size in np.atleast_1d(numbers(sizes)).astype(int) if compiled else []:
     net = tcb.synthetic_feeder(int(size))
     seconds = timed(tcb.reconfigure, net, progress=False)[1]
     tracemalloc.start()
@@ -364,7 +364,7 @@ table(full["facts"], digits=3)
 # differs.
 #
 # ```python
-# meshy = tcb.synthetic_feeder(80, ties=15)
+# meshy = tcb.synthetic_feeder(40, ties=6)
 # one, two = (tcb.reconfigure(meshy, effort=n, progress=False).losses_kw for n in (1, 2))
 # assert two <= one + 1e-6
 # ```

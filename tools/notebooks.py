@@ -24,7 +24,7 @@ def read(source: Path) -> nbformat.NotebookNode:
     notebook = jupytext.read(source)
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        cell.metadata.pop("lines_to_next_cell", None)
+    del notebook.metadata.jupytext["text_representation"]  # as `jupytext --sync` does
     return notebook
 
 
