@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.spatial.distance import cdist, pdist
 
 from tcb import style
 from tcb.network import Array, Network
@@ -14,6 +15,7 @@ from tcb.powerflow import PowerFlow
 from tcb.topology import hang, spanning_tree
 
 _LABELLED = 40  # buses, or open branches, up to which each gets its label
+_RADIUS = 0.05  # of a labelled bus with some room around it, as a share of the picture
 
 
 def _hanging(network: Network, tree: Array) -> Array:
@@ -32,6 +34,35 @@ def _hanging(network: Network, tree: Array) -> Array:
     return place
 
 
+def _extent(place: Array) -> Array:
+    """The width and height of the picture, which the network fills."""
+    extent = np.ptp(place, axis=0)
+    return np.where(extent, extent, 1)
+
+
+def _paths(place: Array, start: Array, end: Array, bends: Array) -> Array:
+    """Paths between buses, each with its middle moved aside by a share of its length."""
+    start, end, size = place[start], place[end], _extent(place)
+    aside = bends[:, None] * ((end - start) / size)[:, ::-1] * size * (1, -1)
+    return np.stack([start, (start + end) / 2 + aside, end], axis=1)
+
+
+def _steer(paths: Array, network: Network, place: Array) -> None:
+    """Bend any path that crosses a third bus, and so seems to join it, or hides another's label."""
+    size, bends = _extent(place), np.outer(np.arange(2, 7), (0.06, -0.06)).ravel()
+    for k in np.argsort(network.closed, kind="stable"):  # open branches give way first
+        ends = network.from_bus[k], network.to_bus[k]
+        buses, labels = np.delete(place, ends, 0) / size, np.delete(paths[:, 1], k, 0) / size
+        start, end = np.tile(ends, (len(bends), 1)).T
+        trials = [paths[k], *_paths(place, start, end, bends)]
+        clearance = []
+        for path in trials / size:
+            points = np.linspace(path[:-1], path[1:]).reshape(-1, 2)
+            gaps = np.append(cdist(points, buses), cdist(path[1:2], labels))
+            clearance.append(gaps.min(initial=_RADIUS))
+        paths[k] = trials[np.argmax(clearance)]
+
+
 def _write(axes: Axes, at: Array, text: str, **options: Any) -> None:
     short = text if len(text) <= 14 else text[:13] + "…"
     axes.text(at[0], at[1], short, ha="center", va="center", parse_math=False, **options)
@@ -44,14 +75,13 @@ def draw_network(
     state = np.clip(network.closed if closed is None else closed, 0.0, 1.0)
     place, small = np.column_stack([network.x, network.y]), len(network.buses) <= 20
     bent = np.zeros(len(state), bool)
-    if not np.isfinite(place).all():
+    if not np.isfinite(place).all() or (small and any(pdist(place / _extent(place)) < 2 * _RADIUS)):
         bent = ~spanning_tree(network, network.closed if small else state)
         place = _hanging(network, ~bent)
-    start, end = place[network.from_bus], place[network.to_bus]
     # Ties bend aside, or they would hide behind the tree.
-    size = np.ptp(place, axis=0) + 1
-    aside = 0.12 * bent[:, None] * ((end - start) / size)[:, ::-1] * size * (1, -1)
-    segments = np.stack([start, (start + end) / 2 + aside, end], axis=1)
+    segments = _paths(place, network.from_bus, network.to_bus, 0.12 * bent)
+    if small:
+        _steer(segments, network, place)
     is_open, large = state < 0.5, len(place) > 2000
     width = 2.0 if small else 0.4 if large else 1.0
     dashed: dict[str, Any] = {"colors": style.RED, "linestyles": "--", "linewidths": 0.7 * width}
