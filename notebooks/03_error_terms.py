@@ -197,9 +197,8 @@ show(zeta=1)
 # ## $\boldsymbol\varepsilon_6$: a dead end stays connected
 #
 # Let $a=1$ at a *leaf*, a node with a single neighbour, and $a=0$ elsewhere. A leaf's degree must
-# be
-# 1. We apply this error only at leaves; lesson 4 shows why. Node 4 is a leaf, and here it is cut
-#    off.
+# be one. We apply this error only at leaves; lesson 4 shows why. Node 4 is a leaf, and here it is
+# cut off.
 
 # %%
 equation(r"\varepsilon_6", sym.leaf_error(d), 31)

@@ -25,7 +25,7 @@
 # **After this lesson you can** design experiments that separate what a method finds from what its
 # start already held, and put an interval on a success rate.
 #
-# It runs several hundred trajectories on all your cores, which takes about a minute on two.
+# It runs about a thousand trajectories on all your cores. Two cores need one to two minutes.
 
 # %% tags=["parameters"]
 network = "civanlar16"

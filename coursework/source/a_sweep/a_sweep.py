@@ -19,7 +19,7 @@
 #
 # After lesson 1. You will write a power flow and use it to find the best configuration of a network
 # that is yours alone. Replace each `YOUR CODE HERE`, and run the checks. Hidden checks, on your
-# network and on others, decide the marks. There are 10.
+# network and on others, decide your mark out of 10.
 #
 # While your work is marked, `tcb`'s own power flow and enumeration are switched off.
 

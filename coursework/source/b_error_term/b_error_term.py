@@ -19,7 +19,7 @@
 #
 # After lesson 4. The paper's dynamics know nothing of voltage limits. You will derive a term that
 # asks for $v\ge v_{\min}$ at every node, and add it without editing `tcb`. Replace each
-# `YOUR CODE HERE`, and run the checks. Hidden checks decide the marks. There are 10.
+# `YOUR CODE HERE`, and run the checks. Hidden checks decide your mark out of 10.
 
 # %% nbgrader={"grade": false, "grade_id": "setup", "locked": true, "schema_version": 3, "solution": false, "task": false}
 import numpy as np

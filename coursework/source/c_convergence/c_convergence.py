@@ -18,7 +18,7 @@
 # # Assignment C: a convergence study
 #
 # After lesson 6. How often do the paper's dynamics succeed on your own network? Replace each
-# `YOUR CODE HERE`, and run the checks. Hidden checks decide the marks. There are 10.
+# `YOUR CODE HERE`, and run the checks. Hidden checks decide your mark out of 10.
 
 # %% nbgrader={"grade": false, "grade_id": "setup", "locked": true, "schema_version": 3, "solution": false, "task": false}
 import numpy as np
