@@ -11,8 +11,9 @@ figures: .venv/core
 test: .venv/all
 	$(BIN)/python -m pytest -q -n auto
 
+# Root is the only user in many containers. The server still needs its token and stays on loopback.
 lab: .venv/all
-	$(BIN)/python -m jupyterlab notebooks
+	$(BIN)/python -m jupyterlab --allow-root notebooks
 
 lint: .venv/all
 	$(BIN)/python -m ruff check .
