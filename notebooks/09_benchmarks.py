@@ -176,6 +176,7 @@ table(measured["growth"], digits=2)
 
 # %%
 case, facts = tcb.load("civanlar16"), {}
+dynamics.run(case, s=paper.S)  # the first run also derives and lambdifies the equations
 for name, end_time in (("to the paper's end time", paper.END_TIME), ("to rest", None)):
     ratios = []
     for _ in range(3 * seeds if slow_peers else 3):
